@@ -1,0 +1,108 @@
+/** The gRPC code and the HTTP status (as grpc-gateway maps it) of each status that we answer with. */
+export const STATUSES = {
+  INVALID_ARGUMENT: { grpc: 3, http: 400, sis: 1001 },
+  DEADLINE_EXCEEDED: { grpc: 4, http: 504, sis: 1001 },
+  NOT_FOUND: { grpc: 5, http: 404, sis: 1000 },
+  ALREADY_EXISTS: { grpc: 6, http: 409, sis: 1001 },
+  PERMISSION_DENIED: { grpc: 7, http: 403, sis: 1004 },
+  RESOURCE_EXHAUSTED: { grpc: 8, http: 429, sis: 1001 },
+  FAILED_PRECONDITION: { grpc: 9, http: 400, sis: 1001 },
+  INTERNAL: { grpc: 13, http: 500, sis: 1002 },
+  UNAVAILABLE: { grpc: 14, http: 503, sis: 1002 },
+  UNAUTHENTICATED: { grpc: 16, http: 401, sis: 1004 },
+} as const;
+
+export type Status = keyof typeof STATUSES;
+
+/** Every reason with its status and meaning. Clients match on the names, so none is ever renamed. */
+export const REASONS = {
+  MALFORMED_REQUEST: ['INVALID_ARGUMENT', 'The request is not valid HTTP, JSON or protobuf.'],
+  INVALID_FIELD: ['INVALID_ARGUMENT', 'A field is missing, has the wrong type or breaks its rule.'],
+  INVALID_FILTER: ['INVALID_ARGUMENT', '`q` or `cas` uses an unknown field or operator.'],
+  LIMIT_EXCEEDED: ['INVALID_ARGUMENT', 'The request is past a fixed limit.'],
+  NAME_MISMATCH: ['INVALID_ARGUMENT', 'The path and the body name different objects.'],
+  WEAK_PASSWORD: ['INVALID_ARGUMENT', 'The password breaks the password rules.'],
+  QUOTA_ABOVE_ANCESTOR: ['INVALID_ARGUMENT', 'A quota exceeds that of a group above.'],
+  REQUEST_TIMEOUT: ['DEADLINE_EXCEEDED', 'The request took too long to arrive.'],
+  ROUTE_NOT_FOUND: ['NOT_FOUND', 'No route has this method and path.'],
+  USER_NOT_FOUND: ['NOT_FOUND', 'There is no such user.'],
+  GROUP_NOT_FOUND: ['NOT_FOUND', 'There is no such group.'],
+  ROLE_NOT_FOUND: ['NOT_FOUND', 'There is no such role.'],
+  TOKEN_NOT_FOUND: ['NOT_FOUND', 'The user has no such live token.'],
+  MEMBER_NOT_FOUND: ['NOT_FOUND', 'The user holds no role in the group.'],
+  NAME_TAKEN: ['ALREADY_EXISTS', 'A user, group, role or access key has the name.'],
+  CERTIFICATE_TAKEN: ['ALREADY_EXISTS', 'Another user has the certificate.'],
+  NOT_SUPER_USER: ['PERMISSION_DENIED', 'It takes a super user with an unscoped token.'],
+  NOT_GROUP_ADMIN: ['PERMISSION_DENIED', 'The caller does not administer the group.'],
+  NOT_MANAGER: ['PERMISSION_DENIED', 'The caller does not manage the user.'],
+  NOT_SELF: ['PERMISSION_DENIED', 'Only the user or a super user may.'],
+  NOT_ON_SELF: ['PERMISSION_DENIED', 'Nobody may do this to their own account.'],
+  NOT_READABLE: ['PERMISSION_DENIED', 'The `directory` setting hides it from the caller.'],
+  ACTION_NOT_HELD: ['PERMISSION_DENIED', 'It would hand on an action that the giver lacks.'],
+  OUTSIDE_SCOPE: ['PERMISSION_DENIED', "It reaches beyond the token's scope."],
+  NAME_RETIRED: ['PERMISSION_DENIED', "Only a super user may reuse a deleted group's name."],
+  PASSWORD_CHANGE_REQUIRED: ['PERMISSION_DENIED', 'The user must change their password first.'],
+  WRONG_PASSWORD: ['PERMISSION_DENIED', 'The current password given to ChangePassword is wrong.'],
+  RPC_UNDECLARED: ['PERMISSION_DENIED', 'The RPC declares no credential.'],
+  REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB. Over REST it is 413.'],
+  TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords. Wait as `retry-after` says.'],
+  OVERLOADED: ['RESOURCE_EXHAUSTED', 'The server is shedding load. Nothing was changed.'],
+  CAS_MISMATCH: ['FAILED_PRECONDITION', 'The object does not match `cas`.'],
+  LAST_SUPER_USER: ['FAILED_PRECONDITION', 'One enabled super user must remain.'],
+  SUPER_USER_TOKEN: ['FAILED_PRECONDITION', 'Super users have no persistent tokens.'],
+  USER_DISABLED: ['FAILED_PRECONDITION', 'A disabled user has no tokens.'],
+  WRONG_TOKEN_KIND: ['FAILED_PRECONDITION', 'This cannot be done with a token of this kind.'],
+  GROUP_HAS_SUBGROUPS: ['FAILED_PRECONDITION', 'Deleting a subtree needs `force`.'],
+  GROUP_CYCLE: ['FAILED_PRECONDITION', 'A group cannot move below itself.'],
+  PERSONAL_GROUP: ['FAILED_PRECONDITION', 'A personal group has no members or subgroups of its own.'],
+  ROLE_IN_USE: ['FAILED_PRECONDITION', 'A user holds the role, or a token is scoped to it.'],
+  ROLE_BUILT_IN: ['FAILED_PRECONDITION', 'Built-in roles cannot be changed.'],
+  UIDS_USED_UP: ['FAILED_PRECONDITION', 'Every uid up to `max-uid` has been given out.'],
+  JWT_NOT_CONFIGURED: ['FAILED_PRECONDITION', 'The server has no `jwt-key-file`.'],
+  INTERNAL: ['INTERNAL', 'A fault in the server. Its log has the details under the request id.'],
+  STORE_UNAVAILABLE: ['UNAVAILABLE', 'The store does not answer. A change may or may not have been made.'],
+  STORE_FULL: ['UNAVAILABLE', "The store's disk is full or failing. Nothing was changed."],
+  NO_CREDENTIALS: ['UNAUTHENTICATED', 'The call carries no credentials, or malformed ones.'],
+  INVALID_TOKEN: ['UNAUTHENTICATED', 'The token is unknown, expired or revoked.'],
+  LOGIN_FAILED: ['UNAUTHENTICATED', 'The name, password, key or certificate is wrong.'],
+} as const satisfies Record<string, readonly [Status, string]>;
+
+export type Reason = keyof typeof REASONS;
+
+/** A failure whose text is written for the caller. Anything else that is thrown stays in the log. */
+export class ServiceError extends Error {
+  readonly status: Status;
+  readonly retryAfterSecs: number | undefined;
+
+  constructor(
+    readonly reason: Reason,
+    message: string,
+    options: { cause?: unknown; retryAfterSecs?: number } = {},
+  ) {
+    super(message, options);
+    this.status = REASONS[reason][0];
+    this.retryAfterSecs = options.retryAfterSecs;
+  }
+}
+
+/** A failure of a command, such as a bad setting. It is printed as one line, without a stack trace. */
+export class CommandError extends Error {}
+
+export function toServiceError(error: unknown): ServiceError {
+  if (error instanceof ServiceError) return error;
+  return new ServiceError('INTERNAL', 'Internal error. The server log has the details.', { cause: error });
+}
+
+export function invalid(field: string, rule: string): ServiceError {
+  return new ServiceError('INVALID_FIELD', `${field} ${rule}.`);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** A caller's text as it may stand in a message: short, escaped, and with any token blanked out. */
+export function quote(text: string): string {
+  const short = text.length > 130 ? `${text.slice(0, 130)}…` : text;
+  return JSON.stringify(short.replace(/gate_[\w-]{20,}/g, 'gate_…'));
+}

@@ -1,0 +1,20 @@
+/** Fixed limits. Those on the length of a list or map are `max_items` options in the protos. */
+export const LIMITS = {
+  requestBytes: 4 * 1024 * 1024,
+  jsonDepth: 32,
+  bulkItems: 1000,
+  pageSize: 10_000,
+  filterConditions: 100,
+  filterValues: 1000,
+  sortFields: 8,
+  rolesPerUser: 1000,
+  groupDepth: 32,
+  userNameLength: 64,
+  groupNameLength: 128,
+  actionLength: 128,
+  passwordBytes: 1024,
+  /** How many different scopes may limit one token: its own and those it inherited. */
+  scopesPerToken: 16,
+  /** The longest life of an exchanged token, and the longest grace period of a rotated secret. */
+  longestLifeMs: 30 * 24 * 60 * 60 * 1000,
+} as const;

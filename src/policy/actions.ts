@@ -1,0 +1,88 @@
+import { quote } from '../errors.js';
+import type { Grant, Scope, ScopeGrant, User } from '../store/records.js';
+import { ALLOWED, deny, type Verdict } from './verdict.js';
+import { actionsOf, ADMIN, ADMINISTER, EVERY_ACTION, isPersonal, personalName, type World } from './world.js';
+
+/** Who may do which action in which group. Every other rule is built on `may`. */
+
+/** A user, limited by the scopes of the token that they act through. */
+export interface Actor {
+  user: User;
+  scopes: Scope[];
+}
+
+export const isScoped = (actor: Actor): boolean => actor.scopes.length > 0;
+
+export const isSuper = (actor: Actor): boolean => actor.user.superUser && !isScoped(actor);
+
+export const isSelf = (actor: Actor, user: User): boolean => actor.user.uid === user.uid;
+
+export function may(world: World, actor: Actor, action: string, group: string): boolean {
+  const userMay = actor.user.superUser || grantFor(world, actor.user, action, group) !== undefined;
+  return userMay && actor.scopes.every((scope) => scopeAllows(world, scope, action, group));
+}
+
+/** The nearest of the user's roles that gives the action in the group. */
+export function grantFor(world: World, user: User, action: string, group: string): Grant | undefined {
+  if (isPersonal(group) && group === personalName(user)) return { group, role: ADMIN };
+  return nearest(world, user.roles, action, group, () => true);
+}
+
+export function scopeAllows(world: World, scope: Scope, action: string, group: string): boolean {
+  const asWhenMade = (grant: ScopeGrant, gid: number) => grant.gid === gid && includes(grant.actions, action);
+  return nearest(world, scope.grants, action, group, asWhenMade) !== undefined;
+}
+
+/** Whether a role flows from a group above into this one. Only `admin` reaches into a personal group. */
+export const flowsInto = (role: string, group: string): boolean => role === ADMIN || !isPersonal(group);
+
+function nearest<G extends Grant>(
+  world: World,
+  grants: G[],
+  action: string,
+  name: string,
+  holds: (grant: G, gid: number) => boolean,
+): G | undefined {
+  for (let group = world.group(name); group; group = world.group(group.parent)) {
+    const grant = grantIn(grants, group.name);
+    if (!grant || (group.name !== name && !flowsInto(grant.role, name))) continue;
+    if (includes(actionsOf(world, grant.role), action) && holds(grant, group.gid)) return grant;
+  }
+  return undefined;
+}
+
+const includes = (actions: string[], action: string): boolean =>
+  actions[0] === EVERY_ACTION || actions.includes(action);
+
+const indexed = new WeakMap<Grant[], Map<string, Grant>>();
+
+/** The grant in exactly this group. A long list is indexed, so 1,000 roles cost a check no more than 10. */
+export function grantIn<G extends Grant>(grants: G[], group: string): G | undefined {
+  if (grants.length <= 10) return grants.find((grant) => grant.group === group);
+  let index = indexed.get(grants);
+  if (!index) indexed.set(grants, (index = new Map(grants.map((grant) => [grant.group, grant]))));
+  return index.get(group) as G | undefined;
+}
+
+/** Whether the actor may do all that the role allows in the group. */
+export function holdsAll(world: World, actor: Actor, { group, role }: Grant): boolean {
+  return actionsOf(world, role).every((action) => may(world, actor, action, group));
+}
+
+export function mustBeSuper(actor: Actor, what: string): Verdict {
+  if (isSuper(actor)) return ALLOWED;
+  const hint = actor.user.superUser ? ' A scoped token has no super-user power.' : '';
+  return deny('NOT_SUPER_USER', `Only a super user may ${what}.${hint}`);
+}
+
+export function mustAdminister(world: World, actor: Actor, group: string, what: string): Verdict {
+  if (may(world, actor, ADMINISTER, group)) return ALLOWED;
+  return deny('NOT_GROUP_ADMIN', `Only an admin of group ${quote(group)} may ${what}.`);
+}
+
+/** A custom role can have `administer` and little else. Its holder must not hand on what they lack. */
+export function mustHoldAll(world: World, actor: Actor, grant: Grant): Verdict {
+  if (holdsAll(world, actor, grant)) return ALLOWED;
+  const what = `every action of role ${quote(grant.role)} in group ${quote(grant.group)}`;
+  return deny('ACTION_NOT_HELD', `This takes ${what}, which ${quote(actor.user.name)} does not have here.`);
+}

@@ -1,0 +1,45 @@
+import { quote } from '../errors.js';
+import type { Group } from '../store/records.js';
+import { type Actor, isSuper, mustAdminister, mustBeSuper, mustHoldAll } from './actions.js';
+import { allOf, ALLOWED, deny, type Verdict } from './verdict.js';
+import { ADMIN, type World } from './world.js';
+
+/** Who may do what to a group or a role. */
+
+/** Backends may still hold objects that a deleted group owned, so its name is not for anyone to take. */
+export function mayCreateGroup(world: World, actor: Actor, group: Group, nameRetired: boolean): Verdict {
+  const retired = `Group ${quote(group.name)} was deleted, and only a super user may reuse its name.`;
+  return allOf(
+    mustAdministerParent(world, actor, group, 'create'),
+    nameRetired && !isSuper(actor) ? deny('NAME_RETIRED', retired) : ALLOWED,
+  );
+}
+
+export function mayDeleteGroup(world: World, actor: Actor, group: Group): Verdict {
+  return mustAdministerParent(world, actor, group, 'delete');
+}
+
+export function mayUpdateGroup(world: World, actor: Actor, before: Group, after: Group): Verdict {
+  const verdicts = [mustAdminister(world, actor, before.name, 'change it')];
+  if (before.parent !== after.parent) {
+    verdicts.push(
+      mustAdministerParent(world, actor, before, 'move'),
+      mustAdministerParent(world, actor, after, 'move'),
+      // A move gives the admins of the new parent every action in the group.
+      mustHoldAll(world, actor, { group: before.name, role: ADMIN }),
+    );
+  }
+  if (JSON.stringify(before.quotas) !== JSON.stringify(after.quotas)) {
+    verdicts.push(mustAdministerParent(world, actor, before, 'set the quotas of'));
+  }
+  return allOf(...verdicts);
+}
+
+export const mayChangeRoles = (actor: Actor): Verdict =>
+  mustBeSuper(actor, 'define, change or delete a role');
+
+function mustAdministerParent(world: World, actor: Actor, group: Group, verb: string): Verdict {
+  return group.parent
+    ? mustAdminister(world, actor, group.parent, `${verb} a group below it`)
+    : mustBeSuper(actor, `${verb} a top-level group`);
+}

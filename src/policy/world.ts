@@ -1,0 +1,64 @@
+import type { Group, Role, User } from '../store/records.js';
+
+/** The groups and custom roles that a decision is made against. */
+export interface World {
+  group(name: string): Group | undefined;
+  role(name: string): Role | undefined;
+}
+
+export const ADMIN = 'admin';
+export const ADMINISTER = 'administer';
+/** Stands for every action. Only `admin` has it. */
+export const EVERY_ACTION = '*';
+
+export const BUILT_IN_ROLES = new Map<string, Role>(
+  [
+    { name: 'reader', actions: ['read'], desc: 'Reads.' },
+    { name: 'user', actions: ['read', 'write'], desc: 'Reads and writes.' },
+    { name: ADMIN, actions: [EVERY_ACTION], desc: 'Has every action, "administer" among them.' },
+  ].map((role) => [role.name, role]),
+);
+
+export function roleNamed(world: World, name: string): Role | undefined {
+  return BUILT_IN_ROLES.get(name) ?? world.role(name);
+}
+
+export function actionsOf(world: World, role: string): string[] {
+  return roleNamed(world, role)?.actions ?? [];
+}
+
+/** A group and those above it, nearest first. Empty for a group that does not exist. */
+export function lineage(world: World, name: string): Group[] {
+  const groups: Group[] = [];
+  for (let group = world.group(name); group; group = world.group(group.parent)) groups.push(group);
+  return groups;
+}
+
+export const isPersonal = (group: string): boolean => group.startsWith('@');
+
+export const personalName = (user: User): string => `@${user.uid}`;
+
+/** The uid in a personal group's name. */
+export function ownerUid(group: string): number | undefined {
+  return /^@(0|[1-9]\d{0,9})$/.test(group) ? Number(group.slice(1)) : undefined;
+}
+
+export function personalGroup(user: User): Group {
+  const { uid, parentGroup, personalDesc, personalQuotas } = user;
+  const { version, createdAt, createdBy, updatedAt, updatedBy } = user;
+  const stamp = { version, createdAt, createdBy, updatedAt, updatedBy };
+  return {
+    name: personalName(user),
+    gid: uid,
+    parent: parentGroup,
+    desc: personalDesc,
+    quotas: personalQuotas,
+    ...stamp,
+  };
+}
+
+/** Personal groups are not in the tree, so a decision about one is given its owner. */
+export function withPersonalGroups(world: World, owners: User[]): World {
+  const personal = new Map(owners.map((owner) => [personalName(owner), personalGroup(owner)]));
+  return { group: (name) => personal.get(name) ?? world.group(name), role: (name) => world.role(name) };
+}

@@ -1,0 +1,67 @@
+import { CommandError } from '../errors.js';
+import type { Head, Records, TableName } from './records.js';
+import type { IndexValue, Key } from './tables.js';
+
+/** The version of the stored format. A release that changes the format raises it and adds a migration. */
+export const FORMAT = 1;
+
+export const EMPTY_HEAD: Head = {
+  format: FORMAT,
+  seq: 0,
+  counters: { nextUid: 0, firstGid: 0, nextGid: 0, nextEventId: 1 },
+  sizes: {},
+};
+
+export function assertKnownFormat(format: number): void {
+  if (format > FORMAT) {
+    throw new CommandError(
+      `The store has format ${format}, and this release reads up to format ${FORMAT}. Upgrade Gatehouse.`,
+    );
+  }
+}
+
+/** Records in the order of their keys; with `between`, in no particular order. */
+export interface Selection {
+  where?: { index: string; equals: IndexValue } | { index: string; between: [number, number] };
+  /** Only keys past this one, in the direction of travel. */
+  after?: Key;
+  descending?: boolean;
+  skip?: number;
+  limit?: number;
+}
+
+export interface Reader {
+  get<T extends TableName>(table: T, key: Key): Promise<Records[T] | undefined>;
+  select<T extends TableName>(table: T, selection: Selection): Promise<Records[T][]>;
+}
+
+export type Write =
+  | { op: 'insert' | 'replace'; table: TableName; key: Key; row: object }
+  | { op: 'remove'; table: TableName; key: Key };
+
+export interface Commit {
+  head: Head;
+  /** Removals, then replacements, then insertions, so that a unique value is free before it is taken. */
+  writes: Write[];
+}
+
+/** What a store must do. Its methods throw only ServiceErrors for faults of the database. */
+export interface Backend extends Reader {
+  /** What an operator should know about this deployment. */
+  readonly warning: string | undefined;
+  /** Resolves once it is certain that no other server has taken over the writes from the one we read. */
+  proveCurrent(): Promise<void>;
+  /** The latest head, or nothing while a change is only partly visible. */
+  head(): Promise<Head | undefined>;
+  /**
+   * Runs `plan` while no other writer on any instance does, then applies what it returns, durably and
+   * all or nothing. `plan` may run again if its turn is lost.
+   */
+  write(plan: (reader: Reader, head: Head) => Promise<Commit | undefined>): Promise<void>;
+  /** Runs `read` on one unchanging state of the store. */
+  snapshot<R>(read: (reader: Reader, head: Head) => Promise<R>): Promise<R>;
+  close(): Promise<void>;
+}
+
+/** How long a writer waits for the writers of other processes. */
+export const TURN_TIMEOUT_MS = 10_000;

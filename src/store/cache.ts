@@ -1,0 +1,116 @@
+import { LRUCache } from 'lru-cache';
+import type { Directory } from './directory.js';
+import type { Change, Token, User } from './records.js';
+import type { Tables } from './table.js';
+import { Tree } from './tree.js';
+
+/**
+ * The store as of one entry of the change log: the whole tree, and the users and tokens in recent use.
+ * It holds nothing about what is missing, so a new token works at once and invented ones take no room.
+ */
+export class Cache implements Directory {
+  world = new Tree();
+  /** The last change that it reflects, or -1 before the first load. */
+  seq = -1;
+  hits = 0;
+  misses = 0;
+  private readonly tokens: LRUCache<string, Token>;
+  private readonly users: LRUCache<number, User>;
+  private readonly uids: LRUCache<string, number>;
+  /** For each load under way, the changes that were applied since it began. */
+  private readonly loads = new Set<Change[]>();
+
+  constructor(
+    private readonly tables: Tables,
+    private readonly catchUp: () => Promise<void>,
+    size: number,
+  ) {
+    this.tokens = new LRUCache({ max: size });
+    this.users = new LRUCache({ max: size });
+    this.uids = new LRUCache({ max: size });
+  }
+
+  async tokenByHash(hash: string): Promise<Token | undefined> {
+    return (
+      this.counted(this.tokens.get(hash)) ??
+      this.load(
+        () => this.tables.tokens.findOne('hash', hash),
+        (change) => change.tokenHashes.includes(hash),
+        (token) => this.tokens.set(hash, token),
+      )
+    );
+  }
+
+  async userByUid(uid: number): Promise<User | undefined> {
+    return this.counted(this.users.get(uid)) ?? this.loadUser(() => this.tables.users.findOne('uid', uid));
+  }
+
+  async userByName(name: string): Promise<User | undefined> {
+    const known = this.users.get(this.uids.get(name) ?? -1);
+    return (
+      this.counted(known?.name === name ? known : undefined) ??
+      this.loadUser(() => this.tables.users.get(name))
+    );
+  }
+
+  /** Takes in the next entry of the change log. One that it has seen is ignored. */
+  apply(change: Change): void {
+    if (change.seq !== this.seq + 1 || change.everything) return;
+    for (const uid of change.uids) this.users.delete(uid);
+    for (const hash of change.tokenHashes) this.tokens.delete(hash);
+    this.world.apply(change);
+    this.seq = change.seq;
+    for (const seen of this.loads) seen.push(change);
+  }
+
+  reset(tree: Tree, seq: number): void {
+    this.tokens.clear();
+    this.users.clear();
+    this.world = tree;
+    this.seq = seq;
+    this.loads.clear();
+  }
+
+  private counted<R>(row: R | undefined): R | undefined {
+    if (row) this.hits++;
+    else this.misses++;
+    return row;
+  }
+
+  private loadUser(read: () => Promise<User | undefined>): Promise<User | undefined> {
+    return this.load(
+      read,
+      (change, user) => change.uids.includes(user.uid),
+      (user) => {
+        this.users.set(user.uid, user);
+        this.uids.set(user.name, user.uid);
+      },
+    );
+  }
+
+  /**
+   * A record from the store may be newer than the tree, and a mix of the two could allow what neither
+   * state did. So the cache catches up before it keeps one, and reads again if the record changed.
+   */
+  private async load<R>(
+    read: () => Promise<R | undefined>,
+    touches: (change: Change, row: R) => boolean,
+    keep: (row: R) => void,
+  ): Promise<R | undefined> {
+    for (;;) {
+      const seen: Change[] = [];
+      this.loads.add(seen);
+      try {
+        const row = await read();
+        if (!row) return undefined;
+        await this.catchUp();
+        if (this.loads.has(seen) && !seen.some((change) => touches(change, row))) {
+          keep(row);
+          return row;
+        }
+      } finally {
+        this.loads.delete(seen);
+      }
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import type { Reader } from './backend.js';
+import type { Records, TableName } from './records.js';
+import { Table } from './table.js';
+import { type IndexName, indexOf, type IndexValue, indexValues, type Key, keyOf } from './tables.js';
+import { validated } from './validate.js';
+
+/** A record as the store has it and as the transaction will leave it. */
+export interface Edit<R> {
+  before: R | undefined;
+  after: R | undefined;
+}
+
+/** One table inside a transaction. Writes are held in memory until the commit, and reads see them. */
+export class DraftTable<T extends TableName> {
+  readonly edits = new Map<Key, Edit<Records[T]>>();
+  /** The table without this transaction's writes. */
+  readonly stored: Table<T>;
+  /** For each index that was asked about: the keys of edits that have had each value. */
+  private readonly indexes = new Map<string, Map<IndexValue, Set<Key>>>();
+
+  constructor(
+    readonly name: T,
+    reader: Reader,
+    private readonly undoLog: (() => void)[],
+  ) {
+    this.stored = new Table(name, reader);
+  }
+
+  async get(key: Key): Promise<Records[T] | undefined> {
+    const edit = this.edits.get(key);
+    return edit ? edit.after : this.stored.get(key);
+  }
+
+  async find(index: IndexName<T>, value: IndexValue): Promise<Records[T][]> {
+    const rows = (await this.stored.find(index, value)).filter((row) => !this.edits.has(this.keyOf(row)));
+    const spec = indexOf(this.name, index);
+    for (const key of this.editIndex(index).get(value) ?? []) {
+      const row = this.edits.get(key)?.after;
+      if (row && indexValues(row, spec).includes(value)) rows.push(row);
+    }
+    return rows;
+  }
+
+  /** For an index in which few records share a value. */
+  async findOne(index: IndexName<T>, value: IndexValue): Promise<Records[T] | undefined> {
+    return (await this.find(index, value))[0];
+  }
+
+  /** The caller has made sure that the key is free. */
+  async insert(fields: Partial<Records[T]>): Promise<Records[T]> {
+    const row = await validated(this.name, fields);
+    this.set(this.keyOf(row), undefined, row);
+    return row;
+  }
+
+  async update(before: Records[T], fields: Partial<Records[T]>): Promise<Records[T]> {
+    const after = await validated(this.name, { ...before, ...fields });
+    const moved = this.keyOf(after) !== this.keyOf(before);
+    if (moved) this.remove(before);
+    this.set(this.keyOf(after), moved ? undefined : before, after);
+    return after;
+  }
+
+  remove(row: Records[T]): void {
+    this.set(this.keyOf(row), row, undefined);
+  }
+
+  private keyOf(row: Records[T]): Key {
+    return keyOf(this.name, row);
+  }
+
+  private set(key: Key, before: Records[T] | undefined, after: Records[T] | undefined): void {
+    const earlier = this.edits.get(key);
+    this.undoLog.push(() => (earlier ? this.put(key, earlier) : this.edits.delete(key)));
+    this.put(key, { before: earlier ? earlier.before : before, after });
+  }
+
+  private put(key: Key, edit: Edit<Records[T]>): void {
+    this.edits.set(key, edit);
+    for (const [name, index] of this.indexes) this.addToIndex(name, index, key, edit.after);
+  }
+
+  private editIndex(name: string): Map<IndexValue, Set<Key>> {
+    let index = this.indexes.get(name);
+    if (!index) {
+      this.indexes.set(name, (index = new Map<IndexValue, Set<Key>>()));
+      for (const [key, { after }] of this.edits) this.addToIndex(name, index, key, after);
+    }
+    return index;
+  }
+
+  private addToIndex(name: string, index: Map<IndexValue, Set<Key>>, key: Key, row?: Records[T]): void {
+    for (const value of row ? indexValues(row, indexOf(this.name, name)) : []) {
+      index.set(value, (index.get(value) ?? new Set<Key>()).add(key));
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import { setTimeout } from 'node:timers/promises';
+import mongoose from 'mongoose';
+import { CommandError, messageOf, ServiceError } from '../../errors.js';
+import { assertKnownFormat, type Backend, EMPTY_HEAD } from '../backend.js';
+import { unavailable } from '../watchdog.js';
+import { Collections, HEAD } from './collections.js';
+import { replicaSetWriting, type Writing } from './replica-set.js';
+import { standaloneWriting } from './standalone.js';
+
+const DUPLICATE_KEY = 11000;
+const OUT_OF_DISK_SPACE = 14031;
+
+/** MongoDB, for several instances. `shown` is the URI as it may be printed. */
+export async function openMongo(uri: string, shown: string): Promise<Backend> {
+  const connection = mongoose.createConnection();
+  let collections: Collections;
+  let writing: Writing;
+  try {
+    await connection.openUri(uri, {
+      // These override the URI: freshness and durability are promises, not options.
+      readPreference: 'primary',
+      readConcern: { level: 'majority' },
+      writeConcern: { w: 'majority', journal: true },
+      dbName: /^[^?]*\/\/[^/?]*\/[^?]/.test(uri) ? undefined : 'gatehouse',
+      serverSelectionTimeoutMS: 5000,
+      connectTimeoutMS: 5000,
+      socketTimeoutMS: 30_000,
+      heartbeatFrequencyMS: 1000,
+      maxPoolSize: 32,
+      autoCreate: false,
+      autoIndex: false,
+      bufferCommands: false,
+    });
+    collections = new Collections(connection);
+    await initialise(collections);
+    const hello = await connection.getClient().db('admin').command({ hello: 1 });
+    writing = (hello.setName || hello.msg === 'isdbgrid' ? replicaSetWriting : standaloneWriting)(
+      collections,
+    );
+  } catch (error) {
+    await connection.close(true).catch(() => undefined);
+    if (error instanceof CommandError) throw error;
+    throw new CommandError(`Cannot use MongoDB at ${shown}: ${messageOf(error).replaceAll(uri, shown)}`);
+  }
+
+  const reader = collections.reader();
+  return {
+    warning: writing.warning,
+    proveCurrent: () => writing.proveCurrent().catch(rethrow),
+    head: () => writing.head().catch(rethrow),
+    get: (table, key) => reader.get(table, key).catch(rethrow),
+    select: (table, selection) => reader.select(table, selection).catch(rethrow),
+    write: (plan) => writing.write(plan).catch(rethrow),
+    snapshot: (read) => writing.snapshot(read).catch(rethrow),
+    // Closing says goodbye to the server, which a hung one never answers.
+    close: () => Promise.race([connection.close(), setTimeout(2000, undefined, { ref: false })]),
+  };
+}
+
+/** Every step may be taken by several instances at once. The head comes last, so it vouches for the rest. */
+async function initialise(collections: Collections): Promise<void> {
+  const head = await collections.head.findOne(HEAD);
+  if (head) return assertKnownFormat(head.format);
+  await collections.create();
+  await collections.head
+    .updateOne(HEAD, { $setOnInsert: EMPTY_HEAD }, { upsert: true })
+    .catch((error: { code?: number }) => {
+      if (error.code !== DUPLICATE_KEY) rethrow(error);
+    });
+}
+
+function rethrow(error: unknown): never {
+  const fromDriver = error instanceof mongoose.mongo.MongoError || error instanceof mongoose.Error;
+  const { code } = error as { code?: unknown };
+  if (!fromDriver || code === DUPLICATE_KEY) throw error;
+  if (code !== OUT_OF_DISK_SPACE) throw unavailable(error);
+  throw new ServiceError('STORE_FULL', "The database's disk is full.", { cause: error });
+}

@@ -1,0 +1,112 @@
+import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
+import type { Reader, Selection, Write } from '../backend.js';
+import type { Head, Records, TableName } from '../records.js';
+import { SCHEMAS } from '../schemas.js';
+import { indexesOf, indexOf, type IndexSpec, type Key, TABLE_NAMES } from '../tables.js';
+
+/** A record as MongoDB holds it: `_id` is its key, and `_seq` the change that last wrote it. */
+interface Stored {
+  _id: Key;
+  _seq?: number;
+}
+
+/** The head, with what the writers of a standalone server need to take turns. */
+export interface HeadDocument extends Head {
+  _id: 'head';
+  turns?: number;
+  lease?: { owner: string; until: Date };
+  /** The lease owner whose journal entries are committed but not all applied. */
+  pending?: string;
+}
+
+export const HEAD = { _id: 'head' } as const;
+export const BATCH = 1000;
+
+export const toHead = ({ format, seq, counters, sizes }: HeadDocument): Head => ({
+  format,
+  seq,
+  counters,
+  sizes,
+});
+
+/** The collections of one database. */
+export class Collections {
+  readonly head: mongo.Collection<HeadDocument>;
+  private readonly models: Record<TableName, Model<Stored>>;
+
+  constructor(readonly connection: Connection) {
+    this.head = this.native<HeadDocument>('head');
+    const model = (table: TableName): Model<Stored> => {
+      const schema = SCHEMAS[table].clone().add({ _id: mongoose.Schema.Types.Mixed, _seq: Number });
+      for (const [, spec] of indexesOf(table))
+        schema.index(indexKeys(spec), spec.unique ? { unique: true } : {});
+      return connection.model(table, schema, `gatehouse_${table}`) as unknown as Model<Stored>;
+    };
+    this.models = Object.fromEntries(TABLE_NAMES.map((table) => [table, model(table)])) as typeof this.models;
+  }
+
+  native<D extends object>(name: string): mongo.Collection<D> {
+    return this.connection.getClient().db(this.connection.name).collection<D>(`gatehouse_${name}`);
+  }
+
+  async create(): Promise<void> {
+    await Promise.all(
+      Object.values(this.models).map(async (model) => {
+        await model.createCollection();
+        await model.createIndexes();
+      }),
+    );
+  }
+
+  reader(within: Pick<mongo.FindOptions, 'session' | 'readConcern'> = {}): Reader {
+    const select = async <T extends TableName>(table: T, filter: object, options: object) =>
+      this.models[table].find(filter, { _id: 0, _seq: 0 }, { ...options, ...within }).lean<Records[T][]>();
+    return {
+      get: async (table, key) => (await select(table, { _id: { $eq: key } }, { limit: 1 }))[0],
+      select: (table, selection) => {
+        const { where, descending, skip, limit } = selection;
+        const sort = where && 'between' in where ? undefined : { _id: descending ? -1 : 1 };
+        // Left to itself the planner may walk the keys, since that gives the order for free.
+        const hint = where && indexKeys(indexOf(table, where.index));
+        return select(table, toFilter(table, selection), { sort, skip, limit, hint });
+      },
+    };
+  }
+
+  /**
+   * Applying the same writes twice does no harm, and none replaces a later change's record. The records
+   * were validated as they entered the transaction, so they go straight to the models' collections.
+   */
+  async apply(writes: Write[], seq: number, session?: mongo.ClientSession): Promise<void> {
+    for (let start = 0, end = 0; start < writes.length; start = end) {
+      const { table } = writes[start] as Write;
+      while (writes[end]?.table === table && end - start < BATCH) end++;
+      const operations = writes.slice(start, end).map((write) => toOperation(write, seq, !session));
+      await this.native<Stored>(table).bulkWrite(operations, { session });
+    }
+  }
+}
+
+function indexKeys({ path, unique }: IndexSpec): Record<string, 1> {
+  return unique ? { [path]: 1 } : { [path]: 1, _id: 1 };
+}
+
+function toFilter(table: TableName, { where, after, descending }: Selection): object {
+  const filter: Record<string, object> = {};
+  if (where) {
+    filter[indexOf(table, where.index).path] =
+      'equals' in where ? { $eq: where.equals } : { $gte: where.between[0], $lte: where.between[1] };
+  }
+  if (after !== undefined) filter._id = descending ? { $lt: after } : { $gt: after };
+  return filter;
+}
+
+function toOperation(write: Write, seq: number, repeatable: boolean): mongo.AnyBulkWriteOperation<Stored> {
+  const filter = { _id: write.key, _seq: { $lte: seq } };
+  if (write.op === 'remove') return { deleteOne: { filter } };
+  const document = { ...write.row, _seq: seq };
+  if (write.op === 'replace') return { replaceOne: { filter, replacement: document } };
+  return repeatable
+    ? { updateOne: { filter: { _id: write.key }, update: { $setOnInsert: document }, upsert: true } }
+    : { insertOne: { document: { _id: write.key, ...document } } };
+}

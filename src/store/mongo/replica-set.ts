@@ -1,0 +1,64 @@
+import { setTimeout } from 'node:timers/promises';
+import mongoose from 'mongoose';
+import { type Backend, TURN_TIMEOUT_MS } from '../backend.js';
+import { type Collections, HEAD, type HeadDocument, toHead } from './collections.js';
+
+export type Writing = Pick<Backend, 'warning' | 'proveCurrent' | 'head' | 'write' | 'snapshot'>;
+
+/** Instances spread their pulses over this many documents, so that they seldom wait for each other. */
+const PULSE_SLOTS = 256;
+
+const labelled = (error: unknown, label: string): boolean =>
+  error instanceof mongoose.mongo.MongoError && error.hasErrorLabel(label);
+
+/** On a replica set a change is a transaction, acknowledged once a majority has it on disk. */
+export function replicaSetWriting(collections: Collections): Writing {
+  const client = collections.connection.getClient();
+  const pulses = collections.native<{ _id: number; count: number }>('pulses');
+  const slot = Math.floor(Math.random() * PULSE_SLOTS);
+
+  const attempt: Backend['write'] = (plan) =>
+    client.withSession(async (session) => {
+      session.startTransaction({
+        readConcern: { level: 'snapshot' },
+        writeConcern: { w: 'majority', j: true },
+      });
+      // Writing the head first makes any other writer conflict here, before it has done its work.
+      const head = await collections.head.findOneAndUpdate(HEAD, { $inc: { turns: 1 } }, { session });
+      const commit = await plan(collections.reader({ session }), toHead(head as HeadDocument));
+      if (!commit) return;
+      await collections.apply(commit.writes, commit.head.seq, session);
+      await collections.head.updateOne(HEAD, { $set: commit.head }, { session });
+      await session.commitTransaction();
+    });
+
+  return {
+    warning: undefined,
+
+    // A primary that has been cut off still answers reads for some seconds, but cannot get a write
+    // acknowledged. A linearizable read would show the same, but waits up to 100 ms for the next flush.
+    async proveCurrent() {
+      await pulses.updateOne({ _id: slot }, { $inc: { count: 1 } }, { upsert: true });
+    },
+
+    head: async () => toHead((await collections.head.findOne(HEAD)) as HeadDocument),
+
+    async write(plan) {
+      for (const deadline = Date.now() + TURN_TIMEOUT_MS; ; await setTimeout(1 + Math.random() * 8)) {
+        try {
+          return await attempt(plan);
+        } catch (error) {
+          if (!labelled(error, 'TransientTransactionError') || Date.now() > deadline) throw error;
+        }
+      }
+    },
+
+    snapshot: (read) =>
+      client.withSession({ snapshot: true }, async (session) => {
+        // The connection's own read concern would override the session's.
+        const options = { session, readConcern: { level: 'snapshot' } } as const;
+        const head = await collections.head.findOne(HEAD, options);
+        return read(collections.reader(options), toHead(head as HeadDocument));
+      }),
+  };
+}

@@ -1,0 +1,25 @@
+import { Store } from './store.js';
+
+export function isMongoUri(location: string): boolean {
+  return /^mongodb(\+srv)?:\/\//.test(location);
+}
+
+/** The location as it may be printed: without a password or the options, which can hold secrets too. */
+export function describeLocation(location: string): string {
+  return isMongoUri(location) ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
+}
+
+/** Opens a folder as the embedded store, or a `mongodb://` URI, and creates what is missing. */
+export async function openStore(location: string, cacheSize = 1000): Promise<Store> {
+  const backend = isMongoUri(location)
+    ? await (await import('./mongo/backend.js')).openMongo(location, describeLocation(location))
+    : await (await import('./sqlite/backend.js')).openSqlite(location);
+  const store = new Store(backend, cacheSize);
+  try {
+    await store.confirm();
+  } catch (error) {
+    await backend.close();
+    throw error;
+  }
+  return store;
+}

@@ -1,0 +1,192 @@
+import { Schema, type SchemaDefinition, type SchemaTypeOptions } from 'mongoose';
+import { LIMITS } from '../limits.js';
+import type { Difference, Grant, Quota, Records, Scope, ScopeGrant, TableName } from './records.js';
+
+/** The one definition of stored data. Both stores validate every record against it before writing. */
+
+const schema = <T>(fields: SchemaDefinition<T>): Schema<T> =>
+  new Schema<T>(fields, { _id: false, id: false, versionKey: false, minimize: false, strict: 'throw' });
+
+const required: [true, string] = [true, 'is required'];
+const flag = { type: Boolean, default: false };
+const number = { type: Number, default: 0 };
+const requiredNumber = { type: Number, required };
+const requiredText = { type: String, required };
+
+const atMost = (length: number): [number, string] => [length, `is limited to ${length} characters`];
+const text = (length: number): SchemaTypeOptions<string> => ({
+  type: String,
+  default: '',
+  maxlength: atMost(length),
+});
+const identifier = (pattern: RegExp, rule: string): SchemaTypeOptions<string> => ({
+  ...requiredText,
+  match: [pattern, rule],
+});
+const anyText = { type: String, default: '' };
+
+const userName = {
+  // Whatever the `username-pattern` setting admits, these characters mean something in a login or a path.
+  ...identifier(
+    /^(?!\.+$)[^\p{C}\p{Z}:$/<>()]+$/u,
+    'must have no spaces, control characters or any of : $ / < > ( )',
+  ),
+  maxlength: atMost(LIMITS.userNameLength),
+};
+
+const groupName = identifier(
+  // JavaScript objects drop a `__proto__` key, which would make such a group vanish from a roles map.
+  new RegExp(`^(?![$@\\s]|__proto__$)[^\\p{C}\\p{Zl}\\p{Zp}./]{1,${LIMITS.groupNameLength}}(?<!\\s)$`, 'u'),
+  `must be 1 to ${LIMITS.groupNameLength} printable characters with no "." or "/", no leading "$" or "@", ` +
+    'and no outer spaces',
+);
+
+const email = {
+  ...requiredText,
+  validate: {
+    // The length comes first so that the pattern never runs on a long text.
+    validator: (value: string) => value.length <= 254 && /^[\w.+-]+@([\w-]+\.)+[\w-]{2,63}$/.test(value),
+    message: 'must look like name@example.com and have at most 254 characters',
+  },
+};
+
+const stamp = {
+  version: number,
+  createdAt: requiredNumber,
+  createdBy: anyText,
+  updatedAt: requiredNumber,
+  updatedBy: anyText,
+};
+
+const quota = schema<Quota>({
+  name: identifier(/^[A-Za-z0-9][\w-]{0,63}$/, 'must be 1 to 64 letters, digits, "_" and "-"'),
+  limit: {
+    ...requiredNumber,
+    validate: {
+      validator: (value: number) => Number.isSafeInteger(value) && value >= 0,
+      message: 'must be a whole number, 0 or more',
+    },
+  },
+});
+
+const grant = schema<Grant>({ group: groupName, role: requiredText });
+
+const scope = schema<Scope>({
+  grants: [
+    schema<ScopeGrant>({ group: requiredText, role: requiredText, gid: requiredNumber, actions: [String] }),
+  ],
+});
+
+const groups = schema<Records['groups']>({
+  name: groupName,
+  gid: requiredNumber,
+  parent: anyText,
+  desc: text(1024),
+  quotas: [quota],
+  ...stamp,
+});
+
+const roles = schema<Records['roles']>({
+  name: identifier(/^[A-Za-z0-9][\w-]{0,63}$/, 'must be 1 to 64 letters, digits, "_" and "-"'),
+  actions: {
+    type: [
+      identifier(
+        new RegExp(`^[\\w.:-]{1,${LIMITS.actionLength}}$`),
+        `must be 1 to ${LIMITS.actionLength} letters, digits, "_", ".", ":" and "-"`,
+      ),
+    ],
+    validate: { validator: (list: string[]) => list.length > 0, message: 'must name at least one action' },
+  },
+  desc: text(1024),
+});
+
+const users = schema<Records['users']>({
+  name: userName,
+  nameKey: anyText,
+  id: identifier(/^[0-9a-f]{24}$/, 'must be 24 hexadecimal digits'),
+  uid: requiredNumber,
+  email,
+  emailKey: anyText,
+  realName: { ...text(256), match: [/^\P{Cc}*$/u, 'must have no control characters'] },
+  verified: flag,
+  superUser: flag,
+  disabled: flag,
+  mustChangePassword: flag,
+  pw: { ...text(512), match: [/^\$/, 'must be a password hash'] },
+  roles: {
+    type: [grant],
+    validate: {
+      validator: (list: Grant[]) => list.length <= LIMITS.rolesPerUser,
+      message: `is limited to ${LIMITS.rolesPerUser} groups`,
+    },
+  },
+  parentGroup: anyText,
+  certificates: [identifier(/^[0-9a-f]{64}$/, 'must be a SHA-256 fingerprint')],
+  personalDesc: text(1024),
+  personalQuotas: [quota],
+  ...stamp,
+});
+
+const tokens = schema<Records['tokens']>({
+  id: requiredText,
+  uid: requiredNumber,
+  kind: { ...requiredText, enum: ['temporary', 'persistent', 'access_key'] },
+  hashes: {
+    type: [String],
+    validate: { validator: (list: string[]) => list.length > 0, message: 'must not be empty' },
+  },
+  passwords: [String],
+  graceUntil: number,
+  keyName: {
+    ...anyText,
+    match: [/^[a-z0-9_-]{1,64}$/, 'must be 1 to 64 lowercase letters, digits, "_" and "-"'],
+  },
+  desc: text(1024),
+  scopes: [scope],
+  createdAt: requiredNumber,
+  createdBy: anyText,
+  address: anyText,
+  expiresAt: number,
+  lifetime: number,
+  notAfter: number,
+  lastUsedAt: number,
+  parentId: anyText,
+  certificate: anyText,
+  jwt: flag,
+});
+
+const events = schema<Records['events']>({
+  id: requiredNumber,
+  time: requiredNumber,
+  action: requiredText,
+  actor: anyText,
+  target: anyText,
+  group: anyText,
+  tokenId: anyText,
+  method: anyText,
+  address: anyText,
+  requestId: anyText,
+  changes: [schema<Difference>({ field: requiredText, before: anyText, after: anyText })],
+  about: [Number],
+});
+
+const changes = schema<Records['changes']>({
+  seq: requiredNumber,
+  everything: flag,
+  uids: [Number],
+  tokenHashes: [String],
+  groups: [groups],
+  roles: [roles],
+  removedGroups: [String],
+  removedRoles: [String],
+});
+
+export const SCHEMAS: Record<TableName, Schema> = {
+  users,
+  groups,
+  retired: schema<Records['retired']>({ name: requiredText }),
+  roles,
+  tokens,
+  events,
+  changes,
+};

@@ -1,0 +1,119 @@
+import Database from 'libsql/promise';
+import { ServiceError } from '../../errors.js';
+import type { Commit, Reader, Selection, Write } from '../backend.js';
+import type { Head, Records, TableName } from '../records.js';
+import { indexesOf, indexValues, type Key } from '../tables.js';
+import { unavailable } from '../watchdog.js';
+import { columnsOf, selectQuery, sideTable, toSql } from './layout.js';
+
+/** The part of libsql that we use. Its own declarations type all of this as `any`. */
+interface Driver {
+  exec(sql: string): Promise<void>;
+  prepare(sql: string): Promise<Statement>;
+  close(): void;
+}
+
+interface Statement {
+  raw(raw: boolean): Statement;
+  get(values: Key[]): unknown[] | undefined;
+  run(values: Key[]): void;
+}
+
+/**
+ * One connection. Statements run on the event loop, since each takes microseconds. `exec` runs on a
+ * thread of the driver, so waiting for a lock or for the disk holds up no check.
+ */
+export class Connection implements Reader {
+  private readonly driver: Driver;
+  private readonly statements = new Map<string, Statement>();
+
+  constructor(file: string) {
+    this.driver = new (Database as unknown as new (file: string, options: object) => Driver)(file, {});
+  }
+
+  async exec(sql: string): Promise<void> {
+    await this.driver.exec(sql).catch((error: unknown) => Promise.reject(translate(error)));
+  }
+
+  /** The first column of the first row. */
+  async value(sql: string, values: Key[] = []): Promise<unknown> {
+    return this.withStatement(sql, (statement) => statement.raw(true).get(values)?.[0]);
+  }
+
+  async head(): Promise<Head> {
+    return JSON.parse((await this.value('SELECT doc FROM head')) as string) as Head;
+  }
+
+  async get<T extends TableName>(table: T, key: Key): Promise<Records[T] | undefined> {
+    const doc = await this.value(`SELECT doc FROM ${table} WHERE key = ?`, [key]);
+    return doc === undefined ? undefined : (JSON.parse(doc as string) as Records[T]);
+  }
+
+  async select<T extends TableName>(table: T, selection: Selection): Promise<Records[T][]> {
+    const { sql, values } = selectQuery(table, selection);
+    return JSON.parse((await this.value(sql, values)) as string) as Records[T][];
+  }
+
+  async apply({ head, writes }: Commit): Promise<void> {
+    for (const write of writes) {
+      if (write.op !== 'insert') await this.remove(write);
+      if (write.op !== 'remove') await this.insert(write.table, write.key, write.row);
+    }
+    await this.run('UPDATE head SET doc = ?', [JSON.stringify(head)]);
+  }
+
+  async run(sql: string, values: Key[]): Promise<void> {
+    await this.withStatement(sql, (statement) => statement.run(values));
+  }
+
+  close(): void {
+    this.driver.close();
+  }
+
+  private async insert(table: TableName, key: Key, row: object): Promise<void> {
+    const values = indexesOf(table).flatMap(([, spec]) => (spec.many ? [] : indexValues(row, spec)));
+    const slots = '?, '.repeat(columnsOf(table).length);
+    await this.run(`INSERT INTO ${table} VALUES (?, ${slots}?)`, [
+      key,
+      ...values.map(toSql),
+      JSON.stringify(row),
+    ]);
+    await this.forSideRows(table, key, row, (side) => `INSERT INTO ${side} VALUES (?, ?)`);
+  }
+
+  private async remove({ table, key }: Write): Promise<void> {
+    const row = await this.get(table, key);
+    if (!row) return;
+    await this.forSideRows(table, key, row, (side) => `DELETE FROM ${side} WHERE value = ? AND key = ?`);
+    await this.run(`DELETE FROM ${table} WHERE key = ?`, [key]);
+  }
+
+  private async forSideRows(table: TableName, key: Key, row: object, sql: (side: string) => string) {
+    for (const [name, spec] of indexesOf(table)) {
+      for (const value of spec.many ? indexValues(row, spec) : []) {
+        await this.run(sql(sideTable(table, name)), [toSql(value), key]);
+      }
+    }
+  }
+
+  private async withStatement<R>(sql: string, use: (statement: Statement) => R): Promise<R> {
+    try {
+      let statement = this.statements.get(sql);
+      if (!statement) this.statements.set(sql, (statement = await this.driver.prepare(sql)));
+      return use(statement);
+    } catch (error) {
+      // The driver does not reset a statement that failed.
+      this.statements.delete(sql);
+      throw translate(error);
+    }
+  }
+}
+
+function translate(error: unknown): Error {
+  const code = (error as { code?: string }).code ?? '';
+  if (code.startsWith('SQLITE_CONSTRAINT')) return error as Error;
+  if (!/^SQLITE_(FULL|IOERR)/.test(code)) return unavailable(error);
+  return new ServiceError('STORE_FULL', "The store's disk is full or failing. Nothing was changed.", {
+    cause: error,
+  });
+}

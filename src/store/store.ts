@@ -1,0 +1,178 @@
+import { setTimeout } from 'node:timers/promises';
+import { ServiceError } from '../errors.js';
+import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
+import { Cache } from './cache.js';
+import { followLog } from './change-log.js';
+import type { Head, TableName } from './records.js';
+import { SharedRun } from './shared-run.js';
+import { type Table, type Tables, tablesOn } from './table.js';
+import { Transaction } from './transaction.js';
+import { unavailable, Watchdog } from './watchdog.js';
+
+/** No answer is given from a cache that was last confirmed longer ago than this. */
+const FRESHNESS_MS = 1000;
+const POLL_MS = 100;
+/** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */
+const HUNG_AFTER_TICKS = 10;
+const MOST_QUEUED_CHANGES = 1024;
+
+/** A back end with its cache, kept fresh through the change log. */
+export class Store {
+  /** Reads that go to the database. */
+  readonly tables: Tables;
+  readonly cache: Cache;
+  private head: Head = EMPTY_HEAD;
+  private readonly reader: Reader;
+  private readonly watchdog = new Watchdog();
+  private confirmedAt = -Infinity;
+  private readonly syncs = new SharedRun(() => this.runSync());
+  private readonly confirmations = new SharedRun(() => this.runConfirmation());
+  private silentTicks = 0;
+  private poller: NodeJS.Timeout | undefined;
+  private lastChange: Promise<unknown> = Promise.resolve();
+  private queuedChanges = 0;
+
+  constructor(
+    readonly backend: Backend,
+    cacheSize: number,
+  ) {
+    this.reader = {
+      get: (table, key) => this.watchdog.guard(() => backend.get(table, key)),
+      select: (table, selection) => this.watchdog.guard(() => backend.select(table, selection)),
+    };
+    this.tables = tablesOn(this.reader);
+    this.cache = new Cache(this.tables, () => this.sync(), cacheSize);
+  }
+
+  /** How long ago the cache was last known to hold every change. */
+  get ageMs(): number {
+    return performance.now() - this.confirmedAt;
+  }
+
+  get fresh(): boolean {
+    return this.ageMs < FRESHNESS_MS && !this.watchdog.fault;
+  }
+
+  /** Why the store is held to be down, if it is. */
+  get fault(): unknown {
+    return this.watchdog.fault;
+  }
+
+  /** A table with its number of records, which the head keeps so that nothing has to count them. */
+  sized<T extends TableName>(name: T): { size(): Promise<number>; select: Table<T>['select'] } {
+    return {
+      size: () => this.sync().then(() => this.head.sizes[name] ?? 0),
+      select: (selection) => this.reader.select(name, selection),
+    };
+  }
+
+  /** Resolves once the cache holds every change that the database we are talking to has. */
+  sync(): Promise<void> {
+    return this.watchdog.guard(() => this.syncs.run());
+  }
+
+  /** Resolves once the cache is known to hold every change that was acknowledged anywhere before this call. */
+  confirm(): Promise<void> {
+    return this.watchdog.guard(() => this.confirmations.run());
+  }
+
+  /** Follows the change log from now on, and tells `onHealth` at each poll whether the store answers. */
+  follow(onHealth: (healthy: boolean) => void): void {
+    this.poller = setInterval(() => {
+      if (!this.confirmations.running)
+        this.confirmations.run().catch((error: unknown) => this.watchdog.trip(error));
+      else if (++this.silentTicks >= HUNG_AFTER_TICKS) this.watchdog.trip(this.fault ?? 'no answer in 1 s');
+      onHealth(!this.watchdog.fault);
+    }, POLL_MS);
+  }
+
+  /** Runs `work` as one transaction. When this resolves, the change is durable and the cache has it. */
+  async change<R>(work: (tx: Transaction) => Promise<R>): Promise<R> {
+    if (this.queuedChanges >= MOST_QUEUED_CHANGES) {
+      throw new ServiceError('OVERLOADED', `${MOST_QUEUED_CHANGES} changes are waiting. Try again shortly.`, {
+        retryAfterSecs: 1,
+      });
+    }
+    let abandoned = false;
+    try {
+      return await this.watchdog.guard(() => {
+        this.queuedChanges++;
+        const result = this.lastChange.then(() => this.commit(work, () => abandoned));
+        this.lastChange = result.catch(() => undefined).then(() => this.queuedChanges--);
+        return result;
+      });
+    } finally {
+      abandoned = true;
+    }
+  }
+
+  /** Runs `work` as `change` would, but takes no turn and keeps nothing. */
+  async preview<R>(work: (tx: Transaction) => Promise<R>): Promise<R> {
+    await this.sync();
+    return work(new Transaction(this.reader, this.head, this.cache.world));
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.poller);
+    if (!this.watchdog.fault)
+      await Promise.allSettled([this.lastChange, this.confirmations.settled(), this.syncs.settled()]);
+    await this.backend.close();
+  }
+
+  private async commit<R>(work: (tx: Transaction) => Promise<R>, abandoned: () => boolean): Promise<R> {
+    let outcome: { result: R; commit: ReturnType<Transaction['finish']> } | undefined;
+    try {
+      await this.backend.write(async (reader, head) => {
+        if (head.seq !== this.cache.seq) await this.sync();
+        // A MongoDB transaction can see a change a moment before reads that wait for a majority do.
+        while (head.seq > this.cache.seq) await setTimeout(1).then(() => this.sync());
+        assertKnownFormat(head.format);
+        const tx = new Transaction(reader, head, this.cache.world);
+        const result = await work(tx);
+        // Its caller has been told that it failed, so it must not take effect much later.
+        if (abandoned()) throw unavailable();
+        outcome = { result, commit: tx.finish() };
+        return outcome.commit;
+      });
+    } catch (error) {
+      // A commit that reports a failure may still have happened.
+      if (outcome) this.confirmedAt = -Infinity;
+      throw error;
+    }
+    if (!outcome) throw new Error('The back end did not run the transaction.');
+    if (outcome.commit) {
+      this.cache.apply(outcome.commit.change);
+      if (this.cache.seq < outcome.commit.head.seq) await this.sync();
+    }
+    return outcome.result;
+  }
+
+  private async runConfirmation(): Promise<void> {
+    const startedAt = performance.now();
+    this.silentTicks = 0;
+    await this.backend.proveCurrent();
+    await this.syncs.run();
+    this.confirmedAt = startedAt;
+    this.watchdog.fault = undefined;
+  }
+
+  private async runSync(): Promise<void> {
+    const answered = <R>(result: R): R => ((this.silentTicks = 0), result);
+    const tables = tablesOn({
+      get: (table, key) => this.backend.get(table, key).then(answered),
+      select: (table, selection) => this.backend.select(table, selection).then(answered),
+    });
+    this.head = await followLog(this.cache, tables, () => this.settledHead());
+  }
+
+  private async settledHead(): Promise<Head> {
+    for (;;) {
+      const head = await this.backend.head();
+      if (head) {
+        assertKnownFormat(head.format);
+        return head;
+      }
+      await setTimeout(2);
+    }
+  }
+}

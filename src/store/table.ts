@@ -1,0 +1,56 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Reader, Selection } from './backend.js';
+import type { Records, TableName } from './records.js';
+import { type IndexName, type IndexValue, type Key, keyOf } from './tables.js';
+
+const BATCH = 500;
+
+/** Typed reads of one table. */
+export class Table<T extends TableName> {
+  constructor(
+    readonly name: T,
+    private readonly reader: Reader,
+  ) {}
+
+  get(key: Key): Promise<Records[T] | undefined> {
+    return this.reader.get(this.name, key);
+  }
+
+  find(index: IndexName<T>, equals: IndexValue): Promise<Records[T][]> {
+    return this.select({ where: { index, equals } });
+  }
+
+  async findOne(index: IndexName<T>, equals: IndexValue): Promise<Records[T] | undefined> {
+    return (await this.select({ where: { index, equals }, limit: 1 }))[0];
+  }
+
+  select(selection: Selection): Promise<Records[T][]> {
+    return this.reader.select(this.name, selection);
+  }
+
+  /** Every record, or every one with a value in an index, in batches between which other calls run. */
+  async *scan(index?: IndexName<T>, equals: IndexValue = ''): AsyncGenerator<Records[T]> {
+    const where = index && { index, equals };
+    for (let after: Key | undefined; ; await setImmediate()) {
+      const rows = await this.select({ where, after, limit: BATCH });
+      yield* rows;
+      const last = rows[BATCH - 1];
+      if (!last) return;
+      after = keyOf(this.name, last);
+    }
+  }
+}
+
+export type Tables = { readonly [T in TableName]: Table<T> };
+
+export function tablesOn(reader: Reader): Tables {
+  return {
+    users: new Table('users', reader),
+    groups: new Table('groups', reader),
+    retired: new Table('retired', reader),
+    roles: new Table('roles', reader),
+    tokens: new Table('tokens', reader),
+    events: new Table('events', reader),
+    changes: new Table('changes', reader),
+  };
+}

@@ -1,0 +1,85 @@
+import type { Records, TableName } from './records.js';
+
+export type Key = string | number;
+export type IndexValue = Key | boolean;
+
+export interface IndexSpec {
+  /** A dotted path into the record. */
+  path: string;
+  /** The path passes through a list, so a record has any number of values. */
+  many?: boolean;
+  unique?: boolean;
+}
+
+interface TableSpec {
+  key: string;
+  indexes: Record<string, IndexSpec>;
+}
+
+/** Each table's key and indexes. Both back ends build theirs from this. */
+export const TABLES = {
+  users: {
+    key: 'name',
+    indexes: {
+      uid: { path: 'uid', unique: true },
+      nameKey: { path: 'nameKey', unique: true },
+      emailKey: { path: 'emailKey' },
+      superUser: { path: 'superUser' },
+      parentGroup: { path: 'parentGroup' },
+      group: { path: 'roles.group', many: true },
+      role: { path: 'roles.role', many: true },
+      certificate: { path: 'certificates', many: true },
+    },
+  },
+  groups: { key: 'name', indexes: { gid: { path: 'gid', unique: true }, parent: { path: 'parent' } } },
+  retired: { key: 'name', indexes: {} },
+  roles: { key: 'name', indexes: {} },
+  tokens: {
+    key: 'id',
+    indexes: {
+      hash: { path: 'hashes', many: true, unique: true },
+      uid: { path: 'uid' },
+      parentId: { path: 'parentId' },
+      expiresAt: { path: 'expiresAt' },
+      role: { path: 'scopes.grants.role', many: true },
+    },
+  },
+  events: {
+    key: 'id',
+    indexes: {
+      action: { path: 'action' },
+      actor: { path: 'actor' },
+      target: { path: 'target' },
+      group: { path: 'group' },
+      about: { path: 'about', many: true },
+    },
+  },
+  changes: { key: 'seq', indexes: {} },
+} as const satisfies Record<TableName, TableSpec>;
+
+export const TABLE_NAMES = Object.keys(TABLES) as TableName[];
+
+export type IndexName<T extends TableName> = keyof (typeof TABLES)[T]['indexes'] & string;
+
+export function indexesOf(table: TableName): [string, IndexSpec][] {
+  return Object.entries<IndexSpec>(TABLES[table].indexes);
+}
+
+export function indexOf(table: TableName, name: string): IndexSpec {
+  const spec = (TABLES[table].indexes as Record<string, IndexSpec>)[name];
+  if (!spec) throw new Error(`${table} has no index ${name}`);
+  return spec;
+}
+
+export function keyOf<T extends TableName>(table: T, row: Records[T]): Key {
+  return (row as object as Record<string, Key>)[TABLES[table].key] as Key;
+}
+
+/** The distinct values under which an index holds a record. */
+export function indexValues(row: object, { path }: IndexSpec): IndexValue[] {
+  let values: unknown[] = [row];
+  for (const step of path.split('.')) {
+    values = values.flatMap((value) => (value as Record<string, unknown>)[step]);
+  }
+  return [...new Set(values as IndexValue[])];
+}

@@ -1,0 +1,108 @@
+import type { World } from '../policy/world.js';
+import type { Commit, Reader, Write } from './backend.js';
+import type { Directory } from './directory.js';
+import { DraftTable } from './draft-table.js';
+import type { Change, Counters, Head, Token, User } from './records.js';
+
+/** An instance that falls further behind than this reads everything anew. */
+const CHANGES_KEPT = 4096;
+const MOST_EDITS_LISTED = 2000;
+
+/** One change to the store. No other writer runs while it does, so what it has read stays true. */
+export class Transaction implements Directory {
+  private readonly undoLog: (() => void)[] = [];
+  readonly users: DraftTable<'users'>;
+  readonly groups: DraftTable<'groups'>;
+  readonly retired: DraftTable<'retired'>;
+  readonly roles: DraftTable<'roles'>;
+  readonly tokens: DraftTable<'tokens'>;
+  readonly events: DraftTable<'events'>;
+  readonly world: World;
+  readonly now = Date.now();
+  counters: Counters;
+  /** Set when nothing that a decision reads has changed, so that caches are left alone. */
+  keepCaches = false;
+
+  constructor(
+    reader: Reader,
+    readonly head: Head,
+    stored: World,
+  ) {
+    this.users = new DraftTable('users', reader, this.undoLog);
+    this.groups = new DraftTable('groups', reader, this.undoLog);
+    this.retired = new DraftTable('retired', reader, this.undoLog);
+    this.roles = new DraftTable('roles', reader, this.undoLog);
+    this.tokens = new DraftTable('tokens', reader, this.undoLog);
+    this.events = new DraftTable('events', reader, this.undoLog);
+    this.counters = { ...head.counters };
+    const [groups, roles] = [this.groups.edits, this.roles.edits];
+    this.world = {
+      group: (name) => (groups.has(name) ? groups.get(name)?.after : stored.group(name)),
+      role: (name) => (roles.has(name) ? roles.get(name)?.after : stored.role(name)),
+    };
+  }
+
+  tokenByHash(hash: string): Promise<Token | undefined> {
+    return this.tokens.findOne('hash', hash);
+  }
+
+  userByUid(uid: number): Promise<User | undefined> {
+    return this.users.findOne('uid', uid);
+  }
+
+  userByName(name: string): Promise<User | undefined> {
+    return this.users.get(name);
+  }
+
+  /** Returns a function that takes back everything written from now on. */
+  savepoint(): () => void {
+    const [length, counters] = [this.undoLog.length, { ...this.counters }];
+    return () => {
+      for (const undo of this.undoLog.splice(length).reverse()) undo();
+      this.counters = counters;
+    };
+  }
+
+  /** What the back end must apply and what caches must learn, or nothing if nothing was written. */
+  finish(): (Commit & { change: Change }) | undefined {
+    const sizes = { ...this.head.sizes };
+    const byOp: Record<Write['op'], Write[]> = { remove: [], replace: [], insert: [] };
+    for (const draft of [this.tokens, this.users, this.groups, this.roles, this.retired, this.events]) {
+      const table = draft.name;
+      for (const [key, { before, after }] of draft.edits) {
+        sizes[table] = (sizes[table] ?? 0) + Number(!!after) - Number(!!before);
+        if (after && before) byOp.replace.push({ op: 'replace', table, key, row: after });
+        else if (after) byOp.insert.push({ op: 'insert', table, key, row: after });
+        else if (before) byOp.remove.push({ op: 'remove', table, key });
+      }
+    }
+    const writes = [...byOp.remove, ...byOp.replace, ...byOp.insert];
+    if (writes.length === 0) return undefined;
+
+    const change = this.toChange(this.head.seq + 1);
+    const { seq } = change;
+    writes.push({ op: 'insert', table: 'changes', key: seq, row: change });
+    if (seq > CHANGES_KEPT) writes.push({ op: 'remove', table: 'changes', key: seq - CHANGES_KEPT });
+    return { head: { format: this.head.format, seq, counters: this.counters, sizes }, writes, change };
+  }
+
+  private toChange(seq: number): Change {
+    const drafts = [this.users, this.tokens, this.groups, this.roles];
+    const count = drafts.reduce((sum, draft) => sum + draft.edits.size, 0);
+    const everything = !this.keepCaches && count > MOST_EDITS_LISTED;
+    const listed = <E>(edits: Map<unknown, E>): E[] =>
+      this.keepCaches || everything ? [] : [...edits.values()];
+    const [groups, roles] = [listed(this.groups.edits), listed(this.roles.edits)];
+    return {
+      seq,
+      everything,
+      // Caches remember nothing about what is missing, so a new user or token needs no entry.
+      uids: listed(this.users.edits).flatMap(({ before }) => before?.uid ?? []),
+      tokenHashes: listed(this.tokens.edits).flatMap(({ before }) => before?.hashes ?? []),
+      groups: groups.flatMap(({ after }) => after ?? []),
+      roles: roles.flatMap(({ after }) => after ?? []),
+      removedGroups: groups.flatMap(({ before, after }) => (before && !after ? before.name : [])),
+      removedRoles: roles.flatMap(({ before, after }) => (before && !after ? before.name : [])),
+    };
+  }
+}
