@@ -1,0 +1,34 @@
+import { isSuper, type Actor, may } from '../policy/actions.js';
+import type { Decision, Question } from '../policy/check.js';
+import type { World } from '../policy/world.js';
+
+/** A reason names this many groups. `missing` has them all. */
+const NAMED = 5;
+
+/** Says in words why a question was decided as it was. */
+export function explain(world: World, subject: Actor, question: Question, decision: Decision): string {
+  const { name } = subject.user;
+  if (decision.allowed) {
+    if (isSuper(subject)) return `${name} is a super user`;
+    if (subject.user.superUser) return `${name} is a super user, and the token's scope allows it`;
+    const grants = [...decision.grants].map(
+      ([owner, { group, role }]) =>
+        `role ${role} in "${group}"${owner === group ? '' : ` (above "${owner}")`}`,
+    );
+    return `${name} has ${summary(grants)}`;
+  }
+  if (decision.missing.length === 0) return 'the object has no owners, so only a super user may act on it';
+  const where = summary(decision.missing.map((group) => `"${group}"`));
+  const unscoped = { user: subject.user, scopes: [] };
+  const scopeAlone =
+    subject.scopes.length > 0 &&
+    decision.missing.every((group) => may(world, unscoped, question.action, group));
+  return scopeAlone
+    ? `the token's scope does not allow "${question.action}" in ${where}`
+    : `${name} has no role that allows "${question.action}" in ${where}`;
+}
+
+function summary(items: string[]): string {
+  const more = items.length - NAMED;
+  return more > 0 ? `${items.slice(0, NAMED).join(', ')} and ${more} more` : items.join(', ');
+}

@@ -1,0 +1,97 @@
+import { invalid, quote } from '../errors.js';
+import { assertCount, assertMapKey, assertTime } from './field-rules.js';
+import { isObject } from './json-text.js';
+import { emptyMessage, emptyValue, type Field, type Message, type Shape } from './shape.js';
+
+/**
+ * Reads JSON into a generated type, refusing any value of the wrong type. Unknown and read-only fields
+ * are ignored. `null` is a field that is present and empty.
+ */
+export function messageFromJson(shape: Shape, json: unknown, path = ''): Message {
+  if (shape.jsonField) return messageAround(shape, shape.jsonField, json, path);
+  if (!isObject(json)) throw invalid(path || 'The body', 'must be a JSON object');
+  const message = emptyMessage(shape);
+  for (const key in json) {
+    const field = shape.byName.get(key);
+    if (!field || field.outputOnly) continue;
+    const fieldPath = path ? `${path}.${field.name}` : field.name;
+    if (key !== field.name && Object.hasOwn(json, field.name)) throw invalid(fieldPath, 'is given twice');
+    message[field.property] = fieldFromJson(field, json[key], fieldPath);
+  }
+  return message;
+}
+
+/** A message of which the JSON is one field. If it has a field mask, that is the keys of the JSON. */
+export function messageAround(shape: Shape, field: Field, json: unknown, path = ''): Message {
+  const message = emptyMessage(shape);
+  const isList = field.container === 'list';
+  if (json === null) throw invalid(path || 'The body', 'must not be null');
+  message[field.property] = fieldFromJson(field, json, path || (isList ? field.name : ''));
+  const { type } = field;
+  if (shape.maskField && !isList && typeof type === 'object') {
+    message[shape.maskField.property] = Object.keys(json as object).filter((key) => type.byName.has(key));
+  }
+  return message;
+}
+
+export function fieldFromJson(field: Field, json: unknown, path: string): unknown {
+  if (json === null) return emptyValue(field);
+  if (field.container === 'one') return valueFromJson(field, json, path);
+  if (field.container === 'list') {
+    if (!Array.isArray(json)) throw invalid(path, 'must be an array');
+    assertCount(field, json.length, path);
+    return json.map((item, index) => valueFromJson(field, item, `${path}[${index}]`));
+  }
+  if (!isObject(json)) throw invalid(path, 'must be an object');
+  const keys = Object.keys(json);
+  assertCount(field, keys.length, path);
+  const map: Message = {};
+  for (const key of keys) {
+    assertMapKey(text(key, path), path);
+    map[key] = valueFromJson(field, json[key], `${path}[${quote(key)}]`);
+  }
+  return map;
+}
+
+function valueFromJson({ type, range }: Field, json: unknown, path: string): unknown {
+  switch (type) {
+    case 'string':
+      return text(json, path);
+    case 'boolean':
+      if (typeof json !== 'boolean') throw invalid(path, 'must be true or false');
+      return json;
+    case 'integer':
+      return integer(json, range, path);
+    case 'time':
+      return timeFromJson(json, path);
+    case 'mask':
+      return text(json, path).split(',').filter(Boolean);
+    default:
+      return messageFromJson(type, json, path);
+  }
+}
+
+function text(json: unknown, path: string): string {
+  if (typeof json !== 'string') throw invalid(path, 'must be a string');
+  if (!json.isWellFormed()) throw invalid(path, 'must be valid Unicode');
+  return json;
+}
+
+/** Protobuf's JSON form allows a number to be quoted. */
+function integer(json: unknown, [min, max]: Field['range'], path: string): number {
+  const value = typeof json === 'string' && /^-?\d{1,20}$/.test(json) ? Number(json) : json;
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value;
+  throw invalid(path, `must be a whole number from ${min} to ${max}`);
+}
+
+export function timeFromJson(json: unknown, path: string): Date {
+  const form = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/i;
+  const day = typeof json === 'string' ? form.exec(json)?.[1] : undefined;
+  // Date reads 30 February as a day in March.
+  if (!day || new Date(day).toJSON()?.slice(0, 10) !== day) {
+    throw invalid(path, 'must be an RFC 3339 time, such as 2030-01-31T12:00:00Z');
+  }
+  const time = new Date(json as string);
+  assertTime(time.getTime(), path);
+  return time;
+}

@@ -1,0 +1,36 @@
+import { isDeepStrictEqual } from 'node:util';
+import { invalid, quote, ServiceError } from '../errors.js';
+import { emptyMessage, emptyValue, type Message, type Shape } from './shape.js';
+
+/** The writable fields that an update names: those in its mask, or without one those that are not empty. */
+export function patchOf<M extends object>(shape: Shape, message: M | undefined, mask?: string[]): Partial<M> {
+  const values = (message as Message | undefined) ?? emptyMessage(shape);
+  const unset = emptyMessage(shape);
+  const fields = mask?.length
+    ? mask.map((path) => {
+        const field = shape.byName.get(path) ?? shape.fields.find(({ property }) => property === path);
+        if (!field) throw invalid('update_mask', `names ${quote(path)}, which is not a top-level field`);
+        return field;
+      })
+    : shape.fields.filter(({ property }) => !isDeepStrictEqual(values[property], unset[property]));
+  const writable = fields.filter((field) => !field.outputOnly);
+  return Object.fromEntries(
+    writable.map((field) => [field.property, values[field.property] ?? emptyValue(field)]),
+  ) as Partial<M>;
+}
+
+/** The name of the object that an update is for. The path and the body may each give it. */
+export function targetName(inPath: string, inBody: string | undefined): string {
+  if (inPath && inBody && inPath !== inBody) {
+    throw new ServiceError(
+      'NAME_MISMATCH',
+      `name is ${quote(inBody)} in the body but ${quote(inPath)} in the path. An update cannot change a name.`,
+    );
+  }
+  return required('name', inPath || inBody);
+}
+
+export function required(field: string, value: string | undefined): string {
+  if (!value) throw invalid(field, 'is required');
+  return value;
+}

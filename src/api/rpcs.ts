@@ -1,0 +1,72 @@
+import type { DescMethod } from '@bufbuild/protobuf';
+import type { MethodDefinition } from '@grpc/grpc-js';
+import { AccessServiceService } from '../../gen/gatehouse/v1/access.js';
+import { AuditServiceService } from '../../gen/gatehouse/v1/audit.js';
+import { GroupServiceService } from '../../gen/gatehouse/v1/group.js';
+import { LoginServiceService } from '../../gen/gatehouse/v1/login.js';
+import { RoleServiceService } from '../../gen/gatehouse/v1/role.js';
+import { TokenServiceService } from '../../gen/gatehouse/v1/token.js';
+import { UserServiceService } from '../../gen/gatehouse/v1/user.js';
+import { optionOf, PACKAGE, registry } from './descriptors.js';
+import { type Message, type Shape, shapeOf } from './shape.js';
+
+export const SERVICES = {
+  LoginService: LoginServiceService,
+  AccessService: AccessServiceService,
+  UserService: UserServiceService,
+  TokenService: TokenServiceService,
+  GroupService: GroupServiceService,
+  RoleService: RoleServiceService,
+  AuditService: AuditServiceService,
+};
+
+export type ServiceName = keyof typeof SERVICES;
+
+/** By their numbers in `gatehouse.v1.Credential`. */
+const CREDENTIALS = [undefined, 'token', 'directory', 'login', 'any-token'] as const;
+
+/** Mirrors `gatehouse.v1.MethodRules`. */
+interface MethodRules {
+  credential: number;
+  beforePasswordChange: boolean;
+  quiet: boolean;
+  httpStatus: number;
+  createdField: string;
+  countField: string;
+  selectionField: string;
+  sisRoute: boolean;
+  acceptsForm: boolean;
+}
+
+/** One RPC, with all that its proto declares. */
+export interface Rpc {
+  descriptor: DescMethod;
+  service: ServiceName;
+  name: string;
+  /** Its name in the generated definitions and in the handlers. */
+  key: string;
+  definition: MethodDefinition<Message, Message>;
+  input: Shape;
+  output: Shape;
+  credential: (typeof CREDENTIALS)[number];
+  rules: MethodRules;
+}
+
+export const RPCS: Rpc[] = Object.entries(SERVICES).flatMap(([service, definitions]) =>
+  (registry.getService(`${PACKAGE}.${service}`)?.methods ?? []).map((descriptor): Rpc => {
+    const rules = optionOf<MethodRules>(descriptor, `${PACKAGE}.method`);
+    return {
+      descriptor,
+      service: service as ServiceName,
+      name: descriptor.name,
+      key: descriptor.localName,
+      definition: (definitions as object as Record<string, Rpc['definition']>)[
+        descriptor.localName
+      ] as Rpc['definition'],
+      input: shapeOf(descriptor.input),
+      output: shapeOf(descriptor.output),
+      credential: CREDENTIALS[rules.credential],
+      rules,
+    };
+  }),
+);

@@ -1,0 +1,139 @@
+import { changedRoles } from '../policy/users.js';
+import type { Edit } from '../store/draft-table.js';
+import type { AuditEvent, Difference, Group, Role, Token, User } from '../store/records.js';
+import type { Transaction } from '../store/transaction.js';
+
+/** Reads a transaction's edits as audit events, so that no handler can forget to record one. */
+
+export type Happening = Pick<AuditEvent, 'action' | 'target' | 'about'> & Partial<AuditEvent>;
+
+/** The fields that the trail may show, by their public names. Nothing else of a record reaches it. */
+type View<R> = Record<string, (record: R) => unknown>;
+
+const quotaText = (quotas: Group['quotas']) => quotas.map(({ name, limit }) => `${name}=${limit}`).join(', ');
+const timeText = (ms: number) => (ms ? new Date(ms).toISOString() : '');
+
+const USER_VIEW: View<User> = {
+  name: (user) => user.name,
+  email: (user) => user.email,
+  real_name: (user) => user.realName,
+  verified: (user) => user.verified,
+  super_user: (user) => user.superUser,
+  disabled: (user) => user.disabled,
+  must_change_password: (user) => user.mustChangePassword,
+  parent_group: (user) => user.parentGroup,
+  certificates: (user) => user.certificates.join(', '),
+  personal_desc: (user) => user.personalDesc,
+  personal_quotas: (user) => quotaText(user.personalQuotas),
+};
+
+const GROUP_VIEW: View<Group> = {
+  parent: (group) => group.parent,
+  desc: (group) => group.desc,
+  quotas: (group) => quotaText(group.quotas),
+};
+
+const ROLE_VIEW: View<Role> = { actions: (role) => role.actions.join(', '), desc: (role) => role.desc };
+
+const TOKEN_VIEW: View<Token> = {
+  kind: (token) => token.kind,
+  key_name: (token) => token.keyName,
+  desc: (token) => token.desc,
+  scope: (token) =>
+    token.scopes
+      .at(-1)
+      ?.grants.map(({ group, role }) => `${group}=${role}`)
+      .join(', ') ?? '',
+  expire_time: (token) => timeText(token.expiresAt),
+  parent_id: (token) => token.parentId,
+};
+
+export async function describeEdits(tx: Transaction): Promise<Happening[]> {
+  const gidsOf = (...names: (string | undefined)[]) =>
+    names.flatMap((name = '') => (tx.world.group(name) ?? tx.groups.edits.get(name)?.before)?.gid ?? []);
+  const happenings: Happening[] = [];
+
+  for (const edit of tx.roles.edits.values()) {
+    const role = edit.after ?? edit.before;
+    if (role) happenings.push({ ...outline('role', ROLE_VIEW, edit), target: role.name, about: [] });
+  }
+  for (const edit of tx.groups.edits.values()) {
+    const group = edit.after ?? edit.before;
+    if (!group) continue;
+    const about = [group.gid, ...gidsOf(edit.before?.parent, edit.after?.parent)];
+    happenings.push({ ...outline('group', GROUP_VIEW, edit), target: group.name, about });
+  }
+  const users = byUid(tx.users.edits.values());
+  for (const edit of users.values()) happenings.push(...describeUser(edit, gidsOf));
+  for (const edit of tx.tokens.edits.values()) {
+    const token = edit.after ?? edit.before;
+    if (!token) continue;
+    const { before, after } = users.get(token.uid) ?? { after: await tx.userByUid(token.uid) };
+    happenings.push({
+      ...describeToken(edit),
+      target: (after ?? before)?.name ?? '',
+      tokenId: token.id,
+      about: [token.uid],
+    });
+  }
+  return happenings;
+}
+
+/** A rename removes one key and adds another, which the uid joins again. */
+function byUid(edits: Iterable<Edit<User>>): Map<number, Partial<Edit<User>>> {
+  const users = new Map<number, Partial<Edit<User>>>();
+  for (const { before, after } of edits) {
+    if (before) users.set(before.uid, { ...users.get(before.uid), before });
+    if (after) users.set(after.uid, { ...users.get(after.uid), after });
+  }
+  return users;
+}
+
+/** Each role is an event of its own, so that a group's admins see it and nothing else about the user. */
+function describeUser(edit: Partial<Edit<User>>, gidsOf: (name?: string) => number[]): Happening[] {
+  const { before, after } = edit;
+  const { name, uid } = (after ?? before) as User;
+  const account = outline('user', USER_VIEW, edit);
+  if (after && after.pw !== (before?.pw ?? '')) account.changes.push(secretChange('pw'));
+  if (before && after && before.name !== after.name) account.action = 'user.rename';
+
+  const memberships = changedRoles(before?.roles ?? [], after?.roles ?? []).map(({ group, role = '' }) => ({
+    action: role ? 'member.set' : 'member.remove',
+    target: name,
+    group,
+    about: [uid, ...gidsOf(group)],
+    changes: [
+      {
+        field: 'role',
+        before: before?.roles.find((grant) => grant.group === group)?.role ?? '',
+        after: role,
+      },
+    ],
+  }));
+  if (account.changes.length === 0) return memberships;
+  return [{ ...account, target: name, about: [uid] }, ...memberships];
+}
+
+function describeToken(edit: Edit<Token>): Pick<AuditEvent, 'action' | 'changes'> {
+  const { before, after } = edit;
+  const happening = outline('token', TOKEN_VIEW, edit);
+  if (!before && after?.kind === 'temporary') return { ...happening, action: 'login' };
+  if (
+    before &&
+    after &&
+    (before.hashes[0] !== after.hashes[0] || before.passwords[0] !== after.passwords[0])
+  ) {
+    return { action: 'token.rotate', changes: [...happening.changes, secretChange('secret')] };
+  }
+  return happening;
+}
+
+function outline<R>(kind: string, view: View<R>, { before, after }: Partial<Edit<R>>) {
+  const changes = Object.entries(view).flatMap(([field, read]): Difference[] => {
+    const [was, is] = [before ? read(before) : '', after ? read(after) : ''];
+    return was === is || (!was && !is) ? [] : [{ field, before: String(was), after: String(is) }];
+  });
+  return { action: `${kind}.${before ? (after ? 'update' : 'delete') : 'create'}`, changes };
+}
+
+const secretChange = (field: string): Difference => ({ field, before: '', after: '(changed)' });

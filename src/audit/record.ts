@@ -1,0 +1,16 @@
+import type { Origin } from '../pipeline/call.js';
+import type { Transaction } from '../store/transaction.js';
+import { describeEdits, type Happening } from './describe.js';
+
+/** Adds events for all that a transaction has written, to commit with it. */
+export async function recordEdits(tx: Transaction, actor: string, origin: Origin): Promise<void> {
+  const address = origin.address();
+  const { method, requestId } = origin;
+  for (const happening of await describeEdits(tx))
+    await record(tx, { ...happening, actor, method, requestId, address });
+}
+
+export async function record(tx: Transaction, happening: Happening): Promise<void> {
+  const about = [...new Set(happening.about)];
+  await tx.events.insert({ time: tx.now, ...happening, about, id: tx.counters.nextEventId++ });
+}

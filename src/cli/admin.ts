@@ -1,0 +1,39 @@
+import { LIMITS } from '../limits.js';
+import { SigningKeys } from '../login/signing-keys.js';
+import { Hasher } from '../passwords/hasher.js';
+import { generatePassword } from '../passwords/rules.js';
+import { changeAs, localOrigin, OPERATOR } from '../pipeline/change.js';
+import type { Settings } from '../settings/settings.js';
+import { resetPassword, saveUser } from '../users/accounts.js';
+import { userNotFound } from '../users/lookup.js';
+import { withStore } from './open-store.js';
+
+/** Prints the one-time password alone on standard output, for scripts. */
+export async function resetPasswordInStore(
+  settings: Settings,
+  name: string,
+  superUser: boolean,
+): Promise<void> {
+  const password = generatePassword();
+  const pw = await new Hasher(settings).hash(password);
+  const author = { name: OPERATOR, settings };
+  const user = await withStore(settings, { create: false }, (store) =>
+    changeAs(store, OPERATOR, localOrigin('admin reset-password'), async (tx) => {
+      const found = await tx.users.findOne('nameKey', name.toLowerCase());
+      if (!found) throw userNotFound(name);
+      const reset = await resetPassword(tx, author, found, pw);
+      return superUser ? saveUser(tx, author, reset, { ...reset, superUser, disabled: false }) : reset;
+    }),
+  );
+  console.error(
+    `The one-time password of "${user.name}"${user.disabled ? ', who is disabled,' : ''} must be changed at the next login:`,
+  );
+  console.log(password);
+}
+
+export async function rotateJwtKey(settings: Settings): Promise<void> {
+  const keys = new SigningKeys(settings);
+  // The server's token-ttl may differ from ours, so the old keys stay for as long as any exchanged token does.
+  const kid = await keys.rotate(Math.max(LIMITS.longestLifeMs, settings.tokenTtl));
+  console.log(`New JWTs are signed with key ${kid} of ${keys.file}. Live ones stay valid.`);
+}

@@ -1,0 +1,51 @@
+import pino from 'pino';
+import { VERSION } from '../package.js';
+import { type RunningServer, startServer } from '../server/start.js';
+import { type Endpoint, formatEndpoint } from '../settings/parsers.js';
+import type { Settings } from '../settings/settings.js';
+import { describeLocation } from '../store/open.js';
+import { FIRST_ADMIN } from '../users/first-admin.js';
+
+/** Runs until SIGTERM or SIGINT. The log is JSON lines on standard error; the banner is on standard output. */
+export async function serve(settings: Settings): Promise<void> {
+  const log = pino(
+    {
+      level: settings.logLevel,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    pino.destination({ fd: 2, sync: true }),
+  );
+  const server = await startServer(settings, log);
+  const signal = new Promise<string>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const [grpc, http] = [formatEndpoint(server.grpc), formatEndpoint(server.http)];
+  log.info({ version: VERSION, grpc, http, store: describeLocation(settings.store) }, 'listening');
+  process.stdout.write(banner(server, settings));
+
+  log.info({ signal: await signal }, 'stopping');
+  await server.stop();
+  log.info('stopped');
+}
+
+function banner({ grpc, http, firstAdmin }: RunningServer, settings: Settings): string {
+  const url = (endpoint: Endpoint) => `${settings.tlsCert ? 'https' : 'http'}://${formatEndpoint(endpoint)}`;
+  const lines = [
+    `Gatehouse ${VERSION} is ready.`,
+    `  gRPC   ${formatEndpoint(grpc)}`,
+    `  REST   ${url(http)}/api/v1.1`,
+    `  Store  ${describeLocation(settings.store)}`,
+  ];
+  if (firstAdmin) {
+    const { generatedPassword } = firstAdmin;
+    const reachable = { ...http, host: ['0.0.0.0', '::'].includes(http.host) ? 'localhost' : http.host };
+    lines.push(
+      '',
+      `Created the super user "${FIRST_ADMIN}" with ${generatedPassword ? 'this password, which is shown only once:' : 'the password that you set.'}`,
+      ...(generatedPassword ? [`  Password  ${generatedPassword}`] : []),
+      'Log in with:',
+      `  curl -X POST -u ${FIRST_ADMIN}${generatedPassword ? `:${generatedPassword}` : ''} ${url(reachable)}/api/v1.1/users/auth_token`,
+    );
+  }
+  return `${lines.join('\n')}\n\n`;
+}

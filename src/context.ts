@@ -1,0 +1,20 @@
+import type { Logger } from 'pino';
+import type { FailedLogins } from './audit/failed-logins.js';
+import type { SigningKeys } from './login/signing-keys.js';
+import type { Throttle } from './login/throttle.js';
+import type { Hasher } from './passwords/hasher.js';
+import type { Settings } from './settings/settings.js';
+import type { Store } from './store/store.js';
+import type { LastUse } from './tokens/last-use.js';
+
+/** What a running server is made of. Each feature picks the parts that it uses. */
+export interface Context {
+  settings: Settings;
+  log: Logger;
+  store: Store;
+  hasher: Hasher;
+  throttle: Throttle;
+  signingKeys: SigningKeys;
+  lastUse: LastUse;
+  failedLogins: FailedLogins;
+}

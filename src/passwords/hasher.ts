@@ -1,0 +1,67 @@
+import { availableParallelism } from 'node:os';
+import argon2 from 'argon2';
+import { nanoid } from 'nanoid';
+import { ServiceError } from '../errors.js';
+
+/** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
+export const COST = { type: argon2.argon2id, memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 } as const;
+
+/** Stands in for a hash in a rehearsal. No password matches it. */
+export const NO_HASH_YET = '$rehearsal';
+
+/** Hashes on Node's thread pool, a few at a time, so that a flood of logins leaves a core for checks. */
+export class Hasher {
+  private free: number;
+  private readonly queue: (() => void)[] = [];
+  private readonly decoy = argon2.hash(nanoid(), COST);
+
+  constructor(private readonly limits: { hashConcurrency: number; hashQueue: number }) {
+    this.free = limits.hashConcurrency || Math.max(1, Math.min(3, availableParallelism() - 1));
+  }
+
+  hash(password: string): Promise<string> {
+    return this.inTurn(() => argon2.hash(password.normalize('NFC'), COST));
+  }
+
+  /**
+   * The one of `hashes` that the password matches. `around` wraps the work once its turn has come, so that
+   * a throttle sees the outcome of every attempt that was ahead in the queue.
+   */
+  verify(
+    hashes: string[],
+    password: string,
+    around: (attempt: () => Promise<string | undefined>) => Promise<string | undefined> = (attempt) =>
+      attempt(),
+  ): Promise<string | undefined> {
+    return this.inTurn(() =>
+      around(async () => {
+        // Verify against a decoy so that an unknown name takes as long as a wrong password.
+        for (const hash of hashes.length > 0 ? hashes : [await this.decoy]) {
+          if (await argon2.verify(hash, password.normalize('NFC'))) return hash;
+        }
+        return undefined;
+      }),
+    );
+  }
+
+  private async inTurn<R>(work: () => Promise<R>): Promise<R> {
+    if (this.free > 0) this.free--;
+    else if (this.queue.length < this.limits.hashQueue) await new Promise<void>((go) => this.queue.push(go));
+    else {
+      throw new ServiceError(
+        'OVERLOADED',
+        'Too many passwords are waiting to be hashed. Try again shortly.',
+        {
+          retryAfterSecs: 1,
+        },
+      );
+    }
+    try {
+      return await work();
+    } finally {
+      const next = this.queue.shift();
+      if (next) next();
+      else this.free++;
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import { isUtf8 } from 'node:buffer';
+import { ServiceError } from '../errors.js';
+import { hashSecret } from '../tokens/secret.js';
+import type { Incoming, Presented } from './call.js';
+
+type Headers = Pick<Incoming, 'header'>;
+
+/** The token that a call carries, if any. `x-auth-token` comes first, since a proxy may add the other header. */
+export function presentedToken(headers: Headers): Presented | undefined {
+  const secret = headers.header('x-auth-token') || authorization(headers, 'bearer');
+  if (secret) return { hash: hashSecret(secret) };
+  const basic = basicCredentials(headers);
+  return basic && { id: basic.name, hash: hashSecret(basic.password) };
+}
+
+export function basicCredentials(headers: Headers): { name: string; password: string } | undefined {
+  const encoded = authorization(headers, 'basic');
+  if (encoded === undefined) return undefined;
+  const bytes = Buffer.from(/^[A-Za-z0-9+/]+={0,2}$/.test(encoded) ? encoded : '', 'base64');
+  // Some clients, Python's requests among them, still encode these as Latin-1.
+  const pair = splitPair(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1'));
+  if (!pair) throw new ServiceError('NO_CREDENTIALS', 'Basic credentials must be "name:password" in base64.');
+  return pair;
+}
+
+/** Splits at the first colon, since a password may hold more. */
+export function splitPair(text: string): { name: string; password: string } | undefined {
+  const colon = text.indexOf(':');
+  return colon < 0 ? undefined : { name: text.slice(0, colon), password: text.slice(colon + 1) };
+}
+
+function authorization(headers: Headers, scheme: string): string | undefined {
+  const value = headers.header('authorization');
+  const prefix = value?.slice(0, scheme.length + 1).toLowerCase();
+  return prefix === `${scheme} ` ? value?.slice(prefix.length).trim() : undefined;
+}

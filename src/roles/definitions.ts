@@ -1,0 +1,57 @@
+import { isDeepStrictEqual } from 'node:util';
+import { quote, ServiceError } from '../errors.js';
+import { isExpired } from '../policy/tokens.js';
+import { BUILT_IN_ROLES, roleNamed } from '../policy/world.js';
+import type { Role } from '../store/records.js';
+import type { Transaction } from '../store/transaction.js';
+
+/** Writes custom roles. Whether a caller may is decided before. */
+
+const distinct = (actions: string[] = []): string[] => [...new Set(actions)];
+
+export async function insertRole(tx: Transaction, fields: Partial<Role>): Promise<Role> {
+  if (roleNamed(tx.world, fields.name ?? '')) {
+    throw new ServiceError(
+      'NAME_TAKEN',
+      `name ${quote(fields.name ?? '')} is taken: a role of that name already exists.`,
+    );
+  }
+  return tx.roles.insert({ ...fields, actions: distinct(fields.actions) });
+}
+
+export async function saveRole(tx: Transaction, before: Role, fields: Partial<Role>): Promise<Role> {
+  const after = {
+    ...before,
+    ...fields,
+    name: before.name,
+    actions: distinct(fields.actions ?? before.actions),
+  };
+  if (isDeepStrictEqual(before, after)) return before;
+  assertCustom(before);
+  return tx.roles.update(before, after);
+}
+
+export async function removeRole(tx: Transaction, role: Role): Promise<Role> {
+  assertCustom(role);
+  const holders = (await tx.users.find('role', role.name)).length;
+  const tokens = (await tx.tokens.find('role', role.name)).filter(
+    (token) => !isExpired(token, tx.now),
+  ).length;
+  if (holders + tokens > 0) {
+    throw new ServiceError(
+      'ROLE_IN_USE',
+      `Role ${quote(role.name)} is in use (users who hold it: ${holders}; tokens scoped to it: ${tokens}).`,
+    );
+  }
+  tx.roles.remove(role);
+  return role;
+}
+
+function assertCustom({ name }: Role): void {
+  if (BUILT_IN_ROLES.has(name)) {
+    throw new ServiceError(
+      'ROLE_BUILT_IN',
+      `Role ${quote(name)} is built in, and cannot be changed or deleted.`,
+    );
+  }
+}

@@ -1,0 +1,70 @@
+import { LOGIN_FAILED } from '../audit/failed-logins.js';
+import type { Context } from '../context.js';
+import type { Selection } from '../store/backend.js';
+import type { DraftTable } from '../store/draft-table.js';
+import type { Records } from '../store/records.js';
+import type { Store } from '../store/store.js';
+
+const BATCH = 250;
+const SAVE_FAILED_LOGINS_MS = 1000;
+
+/** Starts the background work. No decision waits on it: expiry is judged at each use. Returns how to stop. */
+export function startHousekeeping({
+  store,
+  settings,
+  log,
+  lastUse,
+  failedLogins,
+}: Context): () => Promise<void> {
+  let stopped = false;
+  const report = (error: unknown) =>
+    void (stopped || store.fault || log.warn({ err: error }, 'housekeeping failed'));
+  const every = (ms: number, task: () => Promise<void>) => {
+    const run = () =>
+      void task()
+        .catch(report)
+        .finally(() => stopped || timer.refresh());
+    const timer = setTimeout(run, ms).unref();
+    return timer;
+  };
+
+  const timers = [
+    every(SAVE_FAILED_LOGINS_MS, () => failedLogins.save()),
+    every(settings.housekeepingInterval, async () => {
+      const now = Date.now();
+      await purge(store, 'tokens', { where: { index: 'expiresAt', between: [1, now] } });
+      await purge(store, 'events', {}, (event) => event.time < now - settings.auditRetention);
+      const failures = { where: { index: 'action', equals: LOGIN_FAILED }, descending: true };
+      const [newestExcess] = await store.tables.events.select({
+        ...failures,
+        skip: settings.auditFailedLogins,
+        limit: 1,
+      });
+      if (newestExcess) await purge(store, 'events', { ...failures, after: newestExcess.id + 1 });
+      await lastUse.save(store);
+    }),
+  ];
+
+  return async () => {
+    stopped = true;
+    timers.forEach(clearTimeout);
+    await Promise.allSettled([failedLogins.save(), lastUse.save(store, true)]);
+  };
+}
+
+/** Removes the selected records for as long as they are `doomed`, in transactions too small to hold others up. */
+async function purge<T extends 'tokens' | 'events'>(
+  store: Store,
+  table: T,
+  selection: Selection,
+  doomed: (row: Records[T]) => boolean = () => true,
+): Promise<void> {
+  while ((await store.tables[table].select({ ...selection, limit: 1 })).some(doomed)) {
+    await store.change(async (tx) => {
+      tx.keepCaches = true;
+      const draft = tx[table] as unknown as DraftTable<T>;
+      for (const row of await draft.stored.select({ ...selection, limit: BATCH }))
+        if (doomed(row)) draft.remove(row);
+    });
+  }
+}

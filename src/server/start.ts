@@ -1,0 +1,113 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { accessHandlers } from '../access/handlers.js';
+import { FailedLogins } from '../audit/failed-logins.js';
+import { auditHandlers } from '../audit/handlers.js';
+import type { Context } from '../context.js';
+import { messageOf } from '../errors.js';
+import { groupHandlers } from '../groups/handlers.js';
+import { createGrpcPort } from '../grpc/server.js';
+import { loginHandlers } from '../login/handlers.js';
+import { SigningKeys } from '../login/signing-keys.js';
+import { Throttle } from '../login/throttle.js';
+import { Hasher } from '../passwords/hasher.js';
+import { isLoopback } from '../pipeline/address.js';
+import { Pipeline } from '../pipeline/pipeline.js';
+import { createRestPort } from '../rest/server.js';
+import { roleHandlers } from '../roles/handlers.js';
+import type { Endpoint } from '../settings/parsers.js';
+import type { Settings } from '../settings/settings.js';
+import { openStore } from '../store/open.js';
+import { tokenHandlers } from '../tokens/handlers.js';
+import { LastUse } from '../tokens/last-use.js';
+import { createFirstAdmin } from '../users/first-admin.js';
+import { userHandlers } from '../users/handlers.js';
+import { startHousekeeping } from './housekeeping.js';
+import { listen, type Port } from './port.js';
+import { loadTls } from './tls.js';
+
+/** At shutdown, how long requests get to arrive and answers to leave. */
+const LINGER_MS = 1000;
+
+export interface RunningServer {
+  grpc: Endpoint;
+  http: Endpoint;
+  /** Set if this start created `admin`. */
+  firstAdmin: { generatedPassword?: string } | undefined;
+  /** Takes no more calls, lets the running ones finish, and closes the store. */
+  stop(): Promise<void>;
+}
+
+export async function startServer(settings: Settings, log: Logger): Promise<RunningServer> {
+  const tls = loadTls(settings);
+  const context = await createContext(settings, log);
+  const { store } = context;
+  const pipeline = new Pipeline(context, {
+    LoginService: loginHandlers(context),
+    AccessService: accessHandlers(context),
+    UserService: userHandlers(context),
+    TokenService: tokenHandlers(context),
+    GroupService: groupHandlers(context),
+    RoleService: roleHandlers(context),
+    AuditService: auditHandlers(context),
+  });
+  const grpcPort = createGrpcPort(pipeline, settings, tls);
+  const restPort = await createRestPort(pipeline, context, tls);
+  const ports = [grpcPort, restPort];
+  for (const { server } of ports) server.maxConnections = settings.maxConnections;
+
+  // The ports come first: a start that fails on one must not make an admin whose password nobody saw.
+  const grpc = await listen(grpcPort, settings.grpcListen, 'grpc-listen');
+  const http = await listen(restPort, settings.httpListen, 'http-listen');
+  const firstAdmin = await pipeline.openAfter(createFirstAdmin(context));
+
+  let [serving, stopping] = [true, false];
+  grpcPort.setServing(true);
+  store.follow((healthy) => {
+    if (healthy === serving || stopping) return;
+    grpcPort.setServing((serving = healthy));
+    if (healthy) log.info('the store answers again');
+    else
+      log.error(
+        { cause: messageOf((store.fault as Error).cause ?? store.fault) },
+        'the store does not answer',
+      );
+  });
+  const stopHousekeeping = startHousekeeping(context);
+
+  if (store.backend.warning) log.warn(store.backend.warning);
+  if (!tls && ![grpc, http].every(({ host }) => isLoopback(host))) {
+    log.warn(
+      'Listening beyond loopback without TLS: passwords and tokens cross the network in the clear. Set --tls-cert and --tls-key.',
+    );
+  }
+
+  async function stop(): Promise<void> {
+    stopping = true;
+    grpcPort.setServing(false);
+    await closePorts(ports, pipeline, settings.shutdownTimeout);
+    await stopHousekeeping();
+    await store.close();
+  }
+  return { grpc, http, firstAdmin, stop };
+}
+
+async function createContext(settings: Settings, log: Logger): Promise<Context> {
+  const hasher = new Hasher(settings);
+  const store = await openStore(settings.store, settings.cacheSize);
+  const signingKeys = new SigningKeys(settings);
+  if (settings.jwtKeyFile) await signingKeys.publicKeys();
+  const [throttle, lastUse, failedLogins] = [new Throttle(settings), new LastUse(), new FailedLogins(store)];
+  return { settings, log, store, hasher, throttle, signingKeys, lastUse, failedLogins };
+}
+
+async function closePorts(ports: Port[], pipeline: Pipeline, timeoutMs: number): Promise<void> {
+  let open = ports.length;
+  for (const { server } of ports) server.close(() => open--);
+  for (const port of ports) port.drain();
+  // Idle connections and health watches never end by themselves, so they are cut once calls have stopped.
+  const startedAt = Date.now();
+  const quiet = () => Math.min(pipeline.idleMs, Date.now() - startedAt) > (open === 0 ? 0 : LINGER_MS);
+  while (!quiet() && Date.now() - startedAt < timeoutMs) await setTimeout(10);
+  for (const port of ports) port.destroy();
+}

@@ -1,0 +1,93 @@
+import { type Network, parseNetwork } from '../pipeline/address.js';
+
+/** Each parser returns a setting's value, or throws an error that says what it expects. */
+export type Parser<T> = (text: string) => T;
+
+function expected(what: string): never {
+  throw new Error(`must be ${what}`);
+}
+
+export const anyText: Parser<string> = (text) => text;
+
+export const someText: Parser<string> = (text) => text || expected('something other than empty');
+
+export const wholeNumber =
+  (min: number, max: number): Parser<number> =>
+  (text) =>
+    /^\d+$/.test(text) && Number(text) >= min && Number(text) <= max
+      ? Number(text)
+      : expected(`a whole number from ${min} to ${max}`);
+
+export const oneOf =
+  <const T extends string>(...choices: T[]): Parser<T> =>
+  (text) =>
+    choices.find((choice) => choice === text) ?? expected(`one of ${choices.join(', ')}`);
+
+const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** In milliseconds. */
+export const duration =
+  (mostDays = 3650): Parser<number> =>
+  (text) => {
+    const [, count, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text) ?? [];
+    const ms = Math.round(Number(count) * UNITS[unit as keyof typeof UNITS]);
+    return ms > 0 && ms <= mostDays * UNITS.d
+      ? ms
+      : expected(`a duration such as 2s, 30m or 8h, up to ${mostDays}d`);
+  };
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
+
+export const endpoint: Parser<Endpoint> = (text) => {
+  const [, v6, host, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  return Number(port) <= 65535
+    ? { host: v6 ?? host ?? '', port: Number(port) }
+    : expected('host:port, such as 127.0.0.1:3000');
+};
+
+export const formatEndpoint = ({ host, port }: Endpoint): string =>
+  `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
+export const storeLocation: Parser<string> = (text) =>
+  text && (!text.includes('://') || /^mongodb(\+srv)?:\/\//.test(text))
+    ? text
+    : expected('a folder or a mongodb:// URI');
+
+/** The pattern must match the whole name, anchored or not. */
+export const wholePattern: Parser<RegExp> = (text) => {
+  try {
+    return new RegExp(
+      `^(?:${new RegExp(someText(text)).source.replace(/^\^(.*[^\\])\$$/, '$1')})$`,
+      text.includes('\\p{') ? 'u' : '',
+    );
+  } catch {
+    return expected('a regular expression');
+  }
+};
+
+export const listOf =
+  <T>(parse: Parser<T>): Parser<T[]> =>
+  (text) =>
+    text
+      .split(',')
+      .map((item) => item.trim())
+      .filter(Boolean)
+      .map(parse);
+
+export const origin: Parser<string> = (text) => {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  return url && /^https?:$/.test(url.protocol) && url.href === `${url.origin}/` && !text.includes('*')
+    ? url.origin
+    : expected('origins such as https://app.example.com, separated by commas');
+};
+
+export const network: Parser<Network> = (text) => {
+  try {
+    return parseNetwork(text);
+  } catch {
+    return expected('addresses or networks such as 10.0.0.0/8, separated by commas');
+  }
+};

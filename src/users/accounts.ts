@@ -1,0 +1,134 @@
+import { isDeepStrictEqual } from 'node:util';
+import { customAlphabet } from 'nanoid';
+import { invalid, quote, ServiceError } from '../errors.js';
+import { insertGroup, personalGroupError } from '../groups/tree.js';
+import { LIMITS } from '../limits.js';
+import { mayHold } from '../policy/tokens.js';
+import { ALLOWED } from '../policy/verdict.js';
+import { isPersonal } from '../policy/world.js';
+import { assertRolesExist } from '../roles/lookup.js';
+import type { Settings } from '../settings/settings.js';
+import type { Token, User } from '../store/records.js';
+import { created, updated } from '../store/stamp.js';
+import type { Transaction } from '../store/transaction.js';
+import { validated } from '../store/validate.js';
+import { endTokens } from '../tokens/revoke.js';
+
+/** Writes users and keeps the rest of the store true to them. Whether a caller may is decided before. */
+
+/** Who makes a change, and under which settings. */
+export interface Author {
+  name: string;
+  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl'>;
+  /** The token through which they act. It survives a change of its own user's password. */
+  tokenId?: string;
+}
+
+const newId = customAlphabet('0123456789abcdef', 24);
+
+/** A valid user record that is not yet stored. */
+export async function draftUser(tx: Transaction, author: Author, fields: Partial<User>): Promise<User> {
+  assertName(author, fields.name ?? '');
+  const defaults = { id: newId(), uid: tx.counters.nextUid, ...created(tx.now, author.name) };
+  return withKeys(await validated('users', { ...defaults, ...fields }));
+}
+
+export async function draftChange(author: Author, before: User, fields: Partial<User>): Promise<User> {
+  if (fields.name !== undefined && fields.name !== before.name) assertName(author, fields.name);
+  return withKeys(await validated('users', { ...before, ...fields }));
+}
+
+export async function insertUser(tx: Transaction, author: Author, user: User): Promise<User> {
+  const { nextUid, firstGid } = tx.counters;
+  const maxUid = Math.min(author.settings.maxUid, firstGid ? firstGid - 1 : Infinity);
+  if (user.uid > maxUid)
+    throw new ServiceError('UIDS_USED_UP', `Every uid up to max-uid, ${maxUid}, has been given out.`);
+  await prepareReferences(tx, author, user);
+  tx.counters.nextUid = Math.max(nextUid, user.uid + 1);
+  return tx.users.insert(user);
+}
+
+/** Stores a changed user and ends the tokens that the change voids. An unchanged user is left alone. */
+export async function saveUser(tx: Transaction, author: Author, before: User, after: User): Promise<User> {
+  if (isDeepStrictEqual(before, after)) return before;
+  await prepareReferences(tx, author, after, before);
+  if (!isActiveSuper(after)) await keepLastSuperUser(tx, before);
+
+  const changed = (['pw', 'disabled', 'superUser', 'certificates'] as const).some(
+    (field) => !isDeepStrictEqual(before[field], after[field]),
+  );
+  if (changed) await endTokens(tx, before, (token) => isVoided(token, before, after, author));
+  if (after.superUser && !before.superUser) await shortenLogins(tx, after, tx.now + author.settings.tokenTtl);
+  return tx.users.update(before, { ...after, ...updated(before, tx.now, author.name) });
+}
+
+export async function removeUser(tx: Transaction, user: User): Promise<User> {
+  await keepLastSuperUser(tx, user);
+  await endTokens(tx, user, () => true);
+  tx.users.remove(user);
+  return user;
+}
+
+/** Gives a user a password that they must change, and ends all their logins. */
+export function resetPassword(tx: Transaction, author: Author, user: User, pw: string): Promise<User> {
+  return saveUser(tx, author, user, { ...user, pw, mustChangePassword: true });
+}
+
+export const isActiveSuper = (user: User): boolean => user.superUser && !user.disabled;
+
+function isVoided(token: Token, before: User, after: User, author: Author): boolean {
+  if (mayHold(after, token.kind) !== ALLOWED) return true;
+  if (token.certificate && !after.certificates.includes(token.certificate)) return true;
+  return after.pw !== before.pw && token.kind === 'temporary' && token.id !== author.tokenId;
+}
+
+/** A token exchanged for 30 days must not become a super user's token for 30 days. */
+async function shortenLogins(tx: Transaction, user: User, expiresAt: number): Promise<void> {
+  for (const token of await tx.tokens.find('uid', user.uid)) {
+    if (token.expiresAt > expiresAt) await tx.tokens.update(token, { expiresAt });
+  }
+}
+
+async function keepLastSuperUser(tx: Transaction, leaving: User): Promise<void> {
+  if (!isActiveSuper(leaving)) return;
+  const supers = await tx.users.find('superUser', true);
+  if (supers.some((user) => isActiveSuper(user) && user.uid !== leaving.uid)) return;
+  throw new ServiceError(
+    'LAST_SUPER_USER',
+    `${quote(leaving.name)} is the last enabled super user. Make another first.`,
+  );
+}
+
+/** Checks all that a user refers to or holds alone, and creates the groups that their roles newly name. */
+async function prepareReferences(tx: Transaction, author: Author, user: User, before?: User): Promise<void> {
+  if (user.nameKey !== before?.nameKey && (await tx.users.findOne('nameKey', user.nameKey))) {
+    throw new ServiceError(
+      'NAME_TAKEN',
+      `name ${quote(user.name)} is taken: a user of that name already exists.`,
+    );
+  }
+  for (const fingerprint of user.certificates.filter((known) => !before?.certificates.includes(known))) {
+    if (await tx.users.findOne('certificate', fingerprint)) {
+      throw new ServiceError('CERTIFICATE_TAKEN', `certificates: ${fingerprint} belongs to another user.`);
+    }
+  }
+  assertRolesExist(tx.world, 'roles', user.roles);
+  for (const { group } of user.roles) {
+    if (!tx.world.group(group)) await insertGroup(tx, author, { name: group });
+  }
+  if (isPersonal(user.parentGroup)) throw personalGroupError();
+  if (user.parentGroup && !tx.world.group(user.parentGroup)) {
+    throw invalid('parent_group', `names ${quote(user.parentGroup)}, which is not a group`);
+  }
+}
+
+function assertName({ settings: { usernamePattern } }: Author, name: string): void {
+  // The schema refuses an empty or overlong name, and the operator's pattern should not have to run on one.
+  if (name === '' || name.length > LIMITS.userNameLength || usernamePattern.test(name)) return;
+  const pattern = usernamePattern.source.replace(/^\^\(\?:([^|]*)\)\$$/, '^$1$$');
+  throw invalid(`name ${quote(name)}`, `must match ${pattern}, the username-pattern setting`);
+}
+
+function withKeys(user: User): User {
+  return { ...user, nameKey: user.name.toLowerCase(), emailKey: user.email.toLowerCase() };
+}

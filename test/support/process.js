@@ -1,0 +1,111 @@
+import { execFile, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import mongoose from 'mongoose';
+import { withDatabase } from '../../scripts/mongod.js';
+import { cleanUp } from './cleanup.js';
+
+export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
+export const MAIN = join(ROOT, 'dist/src/main.js');
+export const ADMIN_PASSWORD = 'first admin password';
+export const MONGODB_URI = process.env.TEST_MONGODB_URI;
+
+/** The developer's own settings must not reach a server under test. */
+export const ENV = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !name.startsWith('GATEHOUSE_')),
+);
+
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'gatehouse-test-'));
+  cleanUp(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** The location of a new, empty store of the kind under test. */
+export function newStore() {
+  if (!MONGODB_URI) return join(scratchFolder(), 'store');
+  const uri = withDatabase(MONGODB_URI, `gatehouse_test_${randomBytes(6).toString('hex')}`);
+  cleanUp(() => withMongo(uri, (db) => db.dropDatabase()));
+  return uri;
+}
+
+export async function withMongo(uri, work) {
+  const client = new mongoose.mongo.MongoClient(uri);
+  return work(client.db()).finally(() => client.close());
+}
+
+/** Runs a program to its end. A non-zero exit is a result like any other. */
+export function run(command, args, { input = '', env, cwd } = {}) {
+  return new Promise((resolve, reject) => {
+    const options = { env: { ...ENV, ...env }, cwd, maxBuffer: 2 ** 28 };
+    const child = execFile(command, args, options, (error, stdout, stderr) =>
+      typeof error?.code === 'string' ? reject(error) : resolve({ code: child.exitCode, stdout, stderr }),
+    );
+    child.stdin.on('error', () => undefined).end(input);
+  });
+}
+
+export const gatehouse = (args, options) => run(process.execPath, [MAIN, ...args], options);
+
+export const toFlags = (settings) =>
+  Object.entries(settings).flatMap(([name, value]) =>
+    value === undefined ? [] : [`--${name}`, String(value)],
+  );
+
+/** Starts `gatehouse serve` on free ports. `settings` has the flags; `command` replaces `node main.js`. */
+export async function startServer(settings = {}, { env, cwd, command = [process.execPath, MAIN] } = {}) {
+  const all = {
+    'grpc-listen': '127.0.0.1:0',
+    'http-listen': '127.0.0.1:0',
+    'admin-password': ADMIN_PASSWORD,
+    ...settings,
+    store: 'store' in settings ? settings.store : newStore(),
+  };
+  const child = spawn(command[0], [...command.slice(1), 'serve', ...toFlags(all)], {
+    env: { ...ENV, ...env },
+    cwd,
+  });
+  const exited = once(child, 'close');
+  const server = {
+    process: child,
+    store: all.store,
+    stdout: '',
+    stderr: '',
+    logs: () =>
+      server.stderr
+        .split('\n')
+        .slice(0, -1)
+        .map((line) => JSON.parse(line)),
+    async stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return (await exited)[0];
+    },
+  };
+  cleanUp(() => server.stop('SIGKILL'));
+  child.stderr.setEncoding('utf8').on('data', (text) => (server.stderr += text));
+  await new Promise((resolve, reject) => {
+    child.stdout
+      .setEncoding('utf8')
+      .on('data', (text) => (server.stdout += text).endsWith('\n\n') && resolve());
+    exited.then(() => reject(new Error(`The server did not start:\n${server.stderr}`)), reject);
+  });
+  server.grpc = /gRPC +(\S+)/.exec(server.stdout)[1];
+  server.url = /REST +(\S+)\/api/.exec(server.stdout)[1];
+  return server;
+}
+
+/** Retries `attempt` until it stops throwing. The limit only ends a hopeless wait; it measures nothing. */
+export async function eventually(attempt, limitMs = 20_000) {
+  for (const deadline = Date.now() + limitMs; ; await setTimeout(25)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+    }
+  }
+}

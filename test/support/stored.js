@@ -1,0 +1,31 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'libsql';
+import { isMongoUri, openStore } from '../../dist/src/store/open.js';
+import { withMongo } from './process.js';
+
+/** Everything in a store as text, read without Gatehouse's code. */
+export async function rawContents(location) {
+  if (!isMongoUri(location))
+    return readdirSync(location)
+      .map((name) => readFileSync(join(location, name), 'latin1'))
+      .join('');
+  return withMongo(location, async (db) =>
+    JSON.stringify(
+      await Promise.all((await db.collections()).map((collection) => collection.find().toArray())),
+    ),
+  );
+}
+
+export async function setFormat(location, format) {
+  if (isMongoUri(location))
+    return withMongo(location, (db) => db.collection('gatehouse_head').updateOne({}, { $set: { format } }));
+  const database = new Database(join(location, 'gatehouse.db'));
+  database.exec(`UPDATE head SET doc = json_set(doc, '$.format', ${format})`);
+  database.close();
+}
+
+export async function withStore(location, work) {
+  const store = await openStore(location);
+  return work(store).finally(() => store.close());
+}
