@@ -2,7 +2,7 @@ import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
 import type { Reader, Selection, Write } from '../backend.js';
 import type { Head, Records, TableName } from '../records.js';
 import { SCHEMAS } from '../schemas.js';
-import { indexesOf, indexOf, type IndexSpec, type Key, TABLE_NAMES } from '../tables.js';
+import { indexesOf, indexOf, type IndexSpec, indexValues, type Key, TABLE_NAMES } from '../tables.js';
 
 /** A record as MongoDB holds it: `_id` is its key, and `_seq` the change that last wrote it. */
 interface Stored {
@@ -71,6 +71,26 @@ export class Collections {
         return select(table, toFilter(table, selection), { sort, skip, limit, hint });
       },
     };
+  }
+
+  /** Fails as the unique indexes would. A journal that is committed but cannot be applied would block the store. */
+  async assertUnique(writes: Write[]): Promise<void> {
+    for (const table of new Set(writes.map((write) => write.table))) {
+      const own = writes.filter((write) => write.table === table);
+      const rewritten = new Set(own.map(({ key }) => key));
+      for (const [name, spec] of indexesOf(table).filter(([, { unique }]) => unique)) {
+        const values = own.flatMap((write) => (write.op === 'remove' ? [] : indexValues(write.row, spec)));
+        let clash = new Set(values).size < values.length;
+        while (values.length > 0 && !clash) {
+          const filter = { [spec.path]: { $in: values.splice(-BATCH) } };
+          const holders = await this.native<Stored>(table)
+            .find(filter, { projection: { _id: 1 } })
+            .toArray();
+          clash = holders.some(({ _id }) => !rewritten.has(_id));
+        }
+        if (clash) throw new Error(`Two records of ${table} would have the same ${name}.`);
+      }
+    }
   }
 
   /**
