@@ -119,6 +119,26 @@ describeBoth('bulk changes', {}, (api) => {
     expect(failures(result)).to.deep.equal([[user.name, 401, 'NOT_SUPER_USER']]);
   });
 
+  it("hold each item to cas, and set one user's password once", async () => {
+    const user = await api.user();
+    const { name } = user;
+    for (const request of [
+      { updates: [{ name, real_name: 'X' }] },
+      { q: JSON.stringify({ name }), user: { real_name: 'X' } },
+    ]) {
+      expect(failures(await user.batchUpdateUsers({ ...request, cas: '{"_v":9}' }))).to.deep.equal([
+        [name, 400, 'CAS_MISMATCH'],
+      ]);
+    }
+    const twice = await user.batchUpdateUsers({
+      updates: [
+        { name, pw: PASSWORD },
+        { name, pw: 'another password' },
+      ],
+    });
+    expect(failures(twice)).to.deep.equal([[name, 400, 'INVALID_FIELD']]);
+  });
+
   it('refuse an empty filter', async () => {
     for (const [q, reason] of [
       ['', 'INVALID_FIELD'],

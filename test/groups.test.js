@@ -161,6 +161,14 @@ describeBoth('groups', {}, (api) => {
       ).to.deep.equal({});
     });
 
+    it('can fix a quota at the value that they inherit', async () => {
+      await update(api.admin, top, { quotas: { cpu: 10 } });
+      await update(topAdmin, mid, { own_quotas: { cpu: 10 } });
+      await refused(update(midAdmin, mid, { own_quotas: {} }), 'NOT_GROUP_ADMIN');
+      await update(api.admin, top, { quotas: { cpu: 1000 } });
+      expect((await get(leaf)).quotas).to.deep.equal({ cpu: 10 });
+    });
+
     it('show where each membership comes from', async () => {
       const personal = `@${midAdmin.record.uid}`;
       expect(brief(await midAdmin.listUserGroups({ name: midAdmin.name }))).to.have.deep.members([

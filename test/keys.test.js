@@ -32,6 +32,14 @@ describeBoth('keys', {}, (api) => {
       await expectLive(api.as(basic(rotated.token.id, rotated.secret)));
     });
 
+    it('ends a secret in its grace period, and what was derived from it, at the next rotation', async () => {
+      const rotate = async () =>
+        api.holding(await api.admin.rotateToken({ username, name: key.token.id, grace_secs: 600 }));
+      const [derived, second, third] = [await derive(), await rotate(), await rotate()];
+      await expectDead(key, derived);
+      await expectLive(second, third);
+    });
+
     it('keeps both for a grace period, and no longer', async () => {
       const before = await derive();
       const rotated = api.holding(await key.rotateToken({ username, name: key.token.id, grace_secs: 2 }));

@@ -116,6 +116,18 @@ describeBoth(
   'the end of a login',
   { 'token-ttl': '3s', 'max-login-age': '4s', 'housekeeping-interval': '1d' },
   (api) => {
+    it('is no later for a token that was exchanged before its user was promoted', async () => {
+      await api.withAdmin();
+      const { name } = await api.user({}, { pw: PASSWORD });
+      const exchanged = api.as(
+        (await api.anonymous.exchange({ apikey: `${name}:${PASSWORD}` })).access_token,
+      );
+      await api.admin.updateUser({ name, user: { super_user: true } });
+      const latest = Date.now() + 4000;
+      await setTimeout(1100);
+      expect(Date.parse((await exchanged.refresh()).expire_time)).to.be.at.most(latest);
+    });
+
     it('is judged at each use, and no refresh takes it past the maximum age', async () => {
       const [kept, dropped] = [
         await api.withAdmin().then(() => api.admin),

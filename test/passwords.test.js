@@ -87,6 +87,14 @@ describeBoth('passwords', {}, (api) => {
     expect(await held.may('write', 'ops')).to.equal(true);
   });
 
+  it('cannot be taken back with a stolen key after a reset, which can end the keys too', async () => {
+    const stolen = await api.user();
+    await api.admin.resetPassword({ name: stolen.name });
+    await refused(stolen.updateUser({ name: stolen.name, user: { pw: NEW } }), 'PASSWORD_CHANGE_REQUIRED');
+    await api.admin.resetPassword({ name: stolen.name, revoke_keys: true });
+    await expectDead(stolen);
+  });
+
   it("are reset by a manager only if they are admin of the user's parent group", async () => {
     const [team, other] = [await api.group(), await api.group()];
     const manager = await api.user({ [team]: 'admin' }, { parent_group: team });

@@ -26,7 +26,7 @@ describeServer('the REST wire format', {}, (api) => {
   it('takes no password from a URL', async () => {
     const query = new URLSearchParams({ username: 'admin', password: ADMIN_PASSWORD });
     for (const path of ['/users/auth_token', '/login'])
-      expect((await call('POST', `${path}?${query}`, undefined, {})).status).to.equal(401);
+      expect((await call('POST', `${path}?${query}`, undefined, {})).status).to.equal(400);
   });
 
   it('reads Basic credentials in UTF-8 and in Latin-1', async () => {
@@ -128,6 +128,8 @@ describeServer('the REST wire format', {}, (api) => {
         '__proto__',
       ],
       ['POST', '/check', { action: 'read', owners: 'ops' }, 'owners must be an array'],
+      ['POST', '/users/auth_token?scope={"ops":"reader"}', undefined, 'scope cannot be given in the query'],
+      ['POST', '/check?token=x', { action: 'read' }, 'token cannot be given in the query'],
       ['GET', '/users?limit=-1', undefined, 'limit'],
       ['GET', '/users?offset=1.5', undefined, 'offset'],
       ['GET', '/users?limit=1&limit=2', undefined, 'given twice'],

@@ -146,6 +146,15 @@ describeBoth('a scoped token', {}, (api) => {
     expect([await user.may('write', child), await made.may('read', child)]).to.deep.equal([true, false]);
   });
 
+  it('shows all that it may do, so that an update to less is never taken for no change', async () => {
+    const personal = `@${user.record.uid}`;
+    const maker = await api.tokenFor(username, { scope: { [personal]: 'admin', [ops]: 'user' } });
+    const made = await api.tokenFor(username, { scope: { [personal]: 'user', [ops]: 'reader' } }, maker);
+    expect(made.token.scope).to.have.keys(personal, ops);
+    await user.updateToken({ username, name: made.token.id, token: { scope: { [ops]: 'reader' } } });
+    expect(await made.may('read', personal)).to.equal(false);
+  });
+
   it('can be scoped to the personal group', async () => {
     const personal = `@${user.record.uid}`;
     const held = await api.tokenFor(username, { scope: { [personal]: 'reader' } });

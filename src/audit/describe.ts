@@ -1,3 +1,4 @@
+import { OPERATOR } from './actors.js';
 import { changedRoles } from '../policy/users.js';
 import type { Edit } from '../store/draft-table.js';
 import type { AuditEvent, Difference, Group, Role, Token, User } from '../store/records.js';
@@ -117,7 +118,8 @@ function describeUser(edit: Partial<Edit<User>>, gidsOf: (name?: string) => numb
 function describeToken(edit: Edit<Token>): Pick<AuditEvent, 'action' | 'changes'> {
   const { before, after } = edit;
   const happening = outline('token', TOKEN_VIEW, edit);
-  if (!before && after?.kind === 'temporary') return { ...happening, action: 'login' };
+  if (!before && after?.kind === 'temporary' && after.createdBy !== OPERATOR)
+    return { ...happening, action: 'login' };
   if (
     before &&
     after &&

@@ -2,7 +2,8 @@ import { LIMITS } from '../limits.js';
 import { SigningKeys } from '../login/signing-keys.js';
 import { Hasher } from '../passwords/hasher.js';
 import { generatePassword } from '../passwords/rules.js';
-import { changeAs, localOrigin, OPERATOR } from '../pipeline/change.js';
+import { OPERATOR } from '../audit/actors.js';
+import { changeAs, localOrigin } from '../pipeline/change.js';
 import type { Settings } from '../settings/settings.js';
 import { resetPassword, saveUser } from '../users/accounts.js';
 import { userNotFound } from '../users/lookup.js';
@@ -17,7 +18,7 @@ export async function resetPasswordInStore(
   const password = generatePassword();
   const pw = await new Hasher(settings).hash(password);
   const author = { name: OPERATOR, settings };
-  const user = await withStore(settings, { create: false }, (store) =>
+  const user = await withStore(settings, 'refuse', (store) =>
     changeAs(store, OPERATOR, localOrigin('admin reset-password'), async (tx) => {
       const found = await tx.users.findOne('nameKey', name.toLowerCase());
       if (!found) throw userNotFound(name);

@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CommandError } from '../errors.js';
 import type { Settings } from '../settings/settings.js';
@@ -6,19 +7,24 @@ import { isMongoUri, openStore } from '../store/open.js';
 import { DATABASE_FILE } from '../store/sqlite/backend.js';
 import type { Store } from '../store/store.js';
 
-/** Runs a command on the store itself. Unless it may `create` one, a mistyped folder is an error. */
+/** What to do when the folder has no store. A dry run takes a `scratch` one, so that it leaves nothing behind. */
+type IfMissing = 'create' | 'refuse' | 'scratch';
+
+/** Runs a command on the store itself. */
 export async function withStore<R>(
   { store: location }: Settings,
-  { create }: { create: boolean },
+  ifMissing: IfMissing,
   work: (store: Store) => Promise<R>,
 ): Promise<R> {
-  if (!create && !isMongoUri(location) && !existsSync(join(location, DATABASE_FILE))) {
+  const missing = !isMongoUri(location) && !existsSync(join(location, DATABASE_FILE));
+  if (missing && ifMissing === 'refuse')
     throw new CommandError(`There is no store in ${location}. Name the server's with --store.`);
-  }
-  const store = await openStore(location);
+  const scratch = missing && ifMissing === 'scratch' ? mkdtempSync(join(tmpdir(), 'gatehouse-')) : undefined;
+  const store = await openStore(scratch ?? location);
   try {
     return await work(store);
   } finally {
     await store.close();
+    if (scratch) rmSync(scratch, { recursive: true, force: true });
   }
 }

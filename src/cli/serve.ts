@@ -15,7 +15,8 @@ export async function serve(settings: Settings): Promise<void> {
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    pino.destination({ fd: 2, sync: true }),
+    // A log that cannot be written, as on a full disk, is dropped and does not stop the service.
+    pino.destination({ fd: 2, sync: true, maxLength: 1024 * 1024 }).on('error', () => undefined),
   );
   const server = await startServer(settings, log);
   const signal = new Promise<string>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));

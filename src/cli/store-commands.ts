@@ -1,6 +1,15 @@
 import type { Command } from 'commander';
 import { SETTING_NAMES } from '../settings/settings.js';
+import type { ApplyOptions } from './apply.js';
 import { settingsOf, withSettings } from './settings-options.js';
+import type { ImportOptions } from './transfer.js';
+
+const PASSWORD_SETTINGS = [
+  'minPasswordLength',
+  'maxPasswordLength',
+  'passwordRules',
+  'passphraseLength',
+] as const;
 
 /** The commands that open the store. Each loads its code when it runs, so that `--help` is quick. */
 export function addStoreCommands(program: Command): void {
@@ -10,6 +19,42 @@ export function addStoreCommands(program: Command): void {
       const settings = settingsOf(command);
       await (await import('./serve.js')).serve(settings);
     });
+
+  const encoding = [
+    '--encoding <name>',
+    'The code page of a file that is not Unicode, such as windows-1252.',
+  ] as const;
+  const dryRun = ['--dry-run', 'Check everything and say what would change, but change nothing.'] as const;
+  withSettings(program.command('import'), ['store', 'usernamePattern', 'maxUid', 'tokenTtl'])
+    .description("Add SIS's users and tokens or a CSV of users to the store, or restore an export.")
+    .argument('<file...>', 'files, whose formats are told from their content')
+    .option(...dryRun)
+    .option('--skip-bad', 'Import the good records even if some are bad.')
+    .option(...encoding)
+    .action(async (files: string[], options: ImportOptions, command: Command) =>
+      (await import('./transfer.js')).importFiles(settingsOf(command), files, options),
+    );
+  withSettings(program.command('export'), ['store'])
+    .description('Write a consistent copy of the store, while the server runs or not.')
+    .argument('[file]', 'where to write it (default: standard output)')
+    .action(async (file: string | undefined, _options, command: Command) =>
+      (await import('./transfer.js')).exportStore(settingsOf(command), file),
+    );
+  withSettings(program.command('apply'), [
+    'store',
+    'usernamePattern',
+    'maxUid',
+    'tokenTtl',
+    ...PASSWORD_SETTINGS,
+  ])
+    .description('Bring roles, groups, users and access keys in line with a YAML file.')
+    .argument('<file>', 'the YAML file')
+    .option(...dryRun)
+    .option('--prune', "Delete what the file's sections do not have. Super users are kept.")
+    .option(...encoding)
+    .action(async (file: string, options: ApplyOptions, command: Command) =>
+      (await import('./apply.js')).applyFile(settingsOf(command), file, options),
+    );
 
   const admin = program.command('admin').description('Work on the store directly, without a login.');
   withSettings(admin.command('reset-password'), ['store'])

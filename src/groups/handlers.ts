@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Group as GroupMessage, Membership } from '../../gen/gatehouse/v1/group.js';
 import { patchOf, required, targetName } from '../api/patch.js';
 import { shapeNamed } from '../api/shape.js';
@@ -48,7 +49,11 @@ export function groupHandlers({
     return { world, group };
   }
 
-  async function create(tx: Transaction, caller: Holder, { quotas = {}, ...fields }: Partial<GroupMessage>) {
+  async function create(
+    tx: Transaction,
+    caller: Holder,
+    { ownQuotas, quotas = ownQuotas ?? {}, ...fields }: Partial<GroupMessage>,
+  ) {
     const author = authorOf(caller, settings);
     const group = await draftGroup(tx, author, { ...fields, quotas: toQuotas(quotas) });
     assertAllowed(mayCreateGroup(tx.world, caller, group, (await tx.retired.get(group.name)) !== undefined));
@@ -119,10 +124,12 @@ export function groupHandlers({
         const { world, group: before } = await requireGroup(tx, caller, name);
         const shown = toGroupMessage(world, before);
         cas?.(shown);
-        const { quotas = shown.quotas, ...fields } = patch;
-        // A group that was read and sent back has the effective quotas, which is no change to its own.
-        const asRead = JSON.stringify(toQuotas(quotas)) === JSON.stringify(toQuotas(shown.quotas));
-        const after = { ...before, ...fields, quotas: asRead ? before.quotas : toQuotas(quotas) };
+        const { quotas, ownQuotas, ...fields } = patch;
+        // A group that was read and sent back has both maps as they were, which is no change.
+        const changed = (sent: typeof quotas, was: object) =>
+          sent && !isDeepStrictEqual(sent, was) ? sent : undefined;
+        const own = changed(ownQuotas, shown.ownQuotas) ?? changed(quotas, shown.quotas) ?? shown.ownQuotas;
+        const after = { ...before, ...fields, quotas: toQuotas(own) };
         assertAllowed(mayUpdateGroup(world, caller, before, after));
         const saved = await saveGroup(tx, authorOf(caller, settings), before, after);
         return { group: toGroupMessage(tx.world, saved), created: false };

@@ -1,7 +1,9 @@
 import type { Context } from '../context.js';
 import { ServiceError } from '../errors.js';
+import { needsUpgrade } from '../passwords/hasher.js';
 import { assertPasswordSize } from '../passwords/rules.js';
 import type { Call, Presented } from '../pipeline/call.js';
+import { changeAs } from '../pipeline/change.js';
 import { isLive, mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import type { Token, User } from '../store/records.js';
@@ -72,7 +74,9 @@ export async function proveByPassword(
     return token?.passwords.filter((_, position) => isLive(token, owner, position, Date.now())) ?? [];
   };
 
-  const matched = await checkPassword(dependencies, call, { account, password, hashes: usable(user, key) });
+  let matched = await checkPassword(dependencies, call, { account, password, hashes: usable(user, key) });
+  if (user && matched && !key && needsUpgrade(matched))
+    matched = await upgrade(dependencies, call, user, password);
   if (!user || !matched) throw loginFailed(dependencies, call, user);
   return {
     username: user.name,
@@ -82,6 +86,22 @@ export async function proveByPassword(
       return owner && position >= 0 ? { user: owner, key: token && keyUse(token, position) } : undefined;
     },
   };
+}
+
+/** Replaces an imported hash, and returns the one that the password now matches. */
+async function upgrade(
+  { store, hasher }: Dependencies,
+  call: Call,
+  { uid, name, pw: old }: User,
+  password: string,
+): Promise<string | undefined> {
+  const pw = await hasher.hash(password);
+  const current = await changeAs(store, name, call, async (tx) => {
+    const user = await tx.userByUid(uid);
+    return user?.pw === old ? (await tx.users.update(user, { pw })).pw : user?.pw;
+  });
+  // Another login may have been first, or the password may have been changed.
+  return current === pw ? pw : hasher.verify(current ? [current] : [], password);
 }
 
 /** Nothing if the secret is not that of a live persistent token. */

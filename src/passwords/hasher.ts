@@ -2,12 +2,26 @@ import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import { nanoid } from 'nanoid';
 import { ServiceError } from '../errors.js';
+import { argon2Cost, isBcrypt, SIS_WRAP, sisDigest, verifyBcrypt } from './foreign.js';
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
 export const COST = { type: argon2.argon2id, memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 } as const;
 
 /** Stands in for a hash in a rehearsal. No password matches it. */
 export const NO_HASH_YET = '$rehearsal';
+
+/** Whether a hash is of another kind than ours, or weaker, so that a login should replace it. */
+export function needsUpgrade(hash: string): boolean {
+  const cost = hash.startsWith('$argon2id$v=19$') ? argon2Cost(hash) : undefined;
+  return !cost || cost.m < COST.memoryCost || cost.t < COST.timeCost;
+}
+
+/** Other systems hashed the password as it was typed, without normalising it. */
+function matches(hash: string, password: string): Promise<boolean> {
+  if (isBcrypt(hash)) return verifyBcrypt(hash, password);
+  if (hash.startsWith(SIS_WRAP)) return argon2.verify(hash.slice(SIS_WRAP.length), sisDigest(password));
+  return argon2.verify(hash, password.normalize('NFC'));
+}
 
 /** Hashes on Node's thread pool, a few at a time, so that a flood of logins leaves a core for checks. */
 export class Hasher {
@@ -37,7 +51,7 @@ export class Hasher {
       around(async () => {
         // Verify against a decoy so that an unknown name takes as long as a wrong password.
         for (const hash of hashes.length > 0 ? hashes : [await this.decoy]) {
-          if (await argon2.verify(hash, password.normalize('NFC'))) return hash;
+          if (await matches(hash, password)) return hash;
         }
         return undefined;
       }),

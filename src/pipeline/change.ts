@@ -6,10 +6,6 @@ import { type Call, callerOf, type Holder, type Origin } from './call.js';
 
 export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;
 
-/** The actors of changes that no user made. No user name can have parentheses. */
-export const SYSTEM = '(system)';
-export const OPERATOR = '(operator)';
-
 export const localOrigin = (method: string): Origin => ({ method, requestId: '', address: () => '' });
 
 /**

@@ -81,13 +81,16 @@ export function toScope(world: World, grants: Grant[]): Scope {
   };
 }
 
-/** A token's scope as it is shown: the grants of its own scope that still stand and no other scope cuts. */
-export function shownScope(world: World, scopes: Scope[]): Grant[] {
-  const inherited = scopes.slice(0, -1);
-  return (scopes.at(-1)?.grants ?? []).filter(
-    (grant) =>
-      (isPersonal(grant.group) || world.group(grant.group)?.gid === grant.gid) &&
-      inherited.every((limit) => grantIsWithin(world, grant, limit)),
+/** The most that a token may do: the grants of its own scope whose groups still stand. */
+export function shownScope(world: World, scopes: Scope[]): ScopeGrant[] {
+  const stands = ({ group, gid }: ScopeGrant) => isPersonal(group) || world.group(group)?.gid === gid;
+  return (scopes.at(-1)?.grants ?? []).filter(stands);
+}
+
+/** What other services may rely on without asking: those grants, less any that an inherited scope cuts. */
+export function assuredScope(world: World, scopes: Scope[]): Grant[] {
+  return shownScope(world, scopes).filter((grant) =>
+    scopes.every((limit) => grantIsWithin(world, grant, limit)),
   );
 }
 

@@ -54,6 +54,10 @@ export function mayUpdateUser(world: World, actor: Actor, before: User, after: U
     verdicts.push(mustBeSuper(actor, `change a user's ${fields}`));
   }
   if (differs('email', 'realName', 'pw')) verdicts.push(mayEditProfile(actor, before));
+  if (differs('pw') && before.mustChangePassword && isSelf(actor, before)) {
+    // Otherwise a stolen key could undo a reset.
+    verdicts.push(deny('PASSWORD_CHANGE_REQUIRED', 'After a reset, only ChangePassword sets the password.'));
+  }
   if (differs('disabled')) {
     verdicts.push(
       notOnSelf(actor, before, 'disable'),

@@ -54,10 +54,11 @@ export function isArrayBody(body: Buffer): boolean {
 export function readParameters(shape: Shape, fields: Field[], encoded: string, request: Message): Message {
   const seen = new Set<Field>();
   for (const [key, text] of new URLSearchParams(encoded)) {
-    // Ignoring `cas[name]=x` would turn a conditional update into an unconditional one.
+    // Ignoring `cas[name]=x` or `?scope=` would drop a restriction that the caller asked for.
     const [name = '', nested] = key.split(/[[.]/, 2);
     const field = shape.byName.get(name);
-    if (!field || !fields.includes(field)) continue;
+    if (!field) continue;
+    if (!fields.includes(field)) throw invalid(field.name, 'cannot be given in the query of this route');
     if (nested !== undefined) throw invalid(field.name, 'must be one parameter. Write a structure as JSON');
     if (seen.has(field)) throw invalid(field.name, 'is given twice');
     seen.add(field);

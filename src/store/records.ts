@@ -56,6 +56,13 @@ export interface RetiredName {
   name: string;
 }
 
+/** Remembers something that an import has brought in, so that a second run does not bring it back. */
+export interface ImportMark {
+  key: string;
+  /** The user whom it became or belongs to, if any. */
+  uid: number;
+}
+
 export interface Role {
   name: string;
   actions: string[];
@@ -144,6 +151,7 @@ export interface Records {
   users: User;
   groups: Group;
   retired: RetiredName;
+  imported: ImportMark;
   roles: Role;
   tokens: Token;
   events: AuditEvent;

@@ -47,6 +47,7 @@ export function tablesOn(reader: Reader): Tables {
   return {
     users: new Table('users', reader),
     groups: new Table('groups', reader),
+    imported: new Table('imported', reader),
     retired: new Table('retired', reader),
     roles: new Table('roles', reader),
     tokens: new Table('tokens', reader),

@@ -32,6 +32,7 @@ export const TABLES = {
     },
   },
   groups: { key: 'name', indexes: { gid: { path: 'gid', unique: true }, parent: { path: 'parent' } } },
+  imported: { key: 'key', indexes: {} },
   retired: { key: 'name', indexes: {} },
   roles: { key: 'name', indexes: {} },
   tokens: {

@@ -13,6 +13,7 @@ export class Transaction implements Directory {
   private readonly undoLog: (() => void)[] = [];
   readonly users: DraftTable<'users'>;
   readonly groups: DraftTable<'groups'>;
+  readonly imported: DraftTable<'imported'>;
   readonly retired: DraftTable<'retired'>;
   readonly roles: DraftTable<'roles'>;
   readonly tokens: DraftTable<'tokens'>;
@@ -30,6 +31,7 @@ export class Transaction implements Directory {
   ) {
     this.users = new DraftTable('users', reader, this.undoLog);
     this.groups = new DraftTable('groups', reader, this.undoLog);
+    this.imported = new DraftTable('imported', reader, this.undoLog);
     this.retired = new DraftTable('retired', reader, this.undoLog);
     this.roles = new DraftTable('roles', reader, this.undoLog);
     this.tokens = new DraftTable('tokens', reader, this.undoLog);
@@ -67,7 +69,15 @@ export class Transaction implements Directory {
   finish(): (Commit & { change: Change }) | undefined {
     const sizes = { ...this.head.sizes };
     const byOp: Record<Write['op'], Write[]> = { remove: [], replace: [], insert: [] };
-    for (const draft of [this.tokens, this.users, this.groups, this.roles, this.retired, this.events]) {
+    for (const draft of [
+      this.tokens,
+      this.users,
+      this.groups,
+      this.roles,
+      this.retired,
+      this.imported,
+      this.events,
+    ]) {
       const table = draft.name;
       for (const [key, { before, after }] of draft.edits) {
         sizes[table] = (sizes[table] ?? 0) + Number(!!after) - Number(!!before);

@@ -6,16 +6,22 @@ import { SCHEMAS } from './schemas.js';
 // These models only validate, so they sit on an instance of Mongoose that never connects.
 const offline = new mongoose.Mongoose({ autoCreate: false, autoIndex: false });
 
+/** Records are never changed in place, so one that has passed need not be looked at again. */
+const passed = new WeakSet<object>();
+
 /** Fills in a record's defaults, or throws an error that names the first field to break its rule. */
 export async function validated<T extends TableName>(
   table: T,
   fields: Partial<Records[T]>,
 ): Promise<Records[T]> {
+  if (passed.has(fields)) return fields as Records[T];
   const Model = offline.models[table] ?? offline.model(table, SCHEMAS[table]);
   try {
     const document = new Model(fields) as mongoose.Document;
     await document.validate();
-    return document.toObject() as Records[T];
+    const row = document.toObject() as Records[T];
+    passed.add(row);
+    return row;
   } catch (error) {
     if (error instanceof mongoose.Error.StrictModeError) throw invalid(quote(error.path), 'is not a field');
     if (!(error instanceof mongoose.Error.ValidationError)) throw error;

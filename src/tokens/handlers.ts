@@ -101,7 +101,12 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const owner = await requireOwner(tx, caller, username);
         return show(
-          await createToken(tx, caller, owner, { ...fields, secret, address: call.address() }),
+          await createToken(tx, caller, owner, {
+            ...fields,
+            secret,
+            address: call.address(),
+            createdBy: caller.user.name,
+          }),
           owner,
         );
       });

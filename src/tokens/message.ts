@@ -1,6 +1,6 @@
 import type { Token as TokenMessage } from '../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../api/shape.js';
-import { shownScope } from '../policy/tokens.js';
+import { assuredScope, shownScope } from '../policy/tokens.js';
 import type { World } from '../policy/world.js';
 import type { Token, User } from '../store/records.js';
 import { toRoleMap } from '../users/message.js';
@@ -37,7 +37,7 @@ export function toTokenMessage(
 /** The scope as OAuth writes one. A scope that allows nothing is empty; no scope at all is `undefined`. */
 export function scopeClaim(world: World, token: Pick<Token, 'scopes'>): string | undefined {
   if (token.scopes.length === 0) return undefined;
-  return shownScope(world, token.scopes)
+  return assuredScope(world, token.scopes)
     .map(({ group, role }) => `${encodeURIComponent(group)}:${role}`)
     .join(' ');
 }

@@ -17,6 +17,7 @@ export interface NewToken extends Pick<TokenMessage, 'desc' | 'scope' | 'expireT
   /** The secret of a persistent token, or the password hash of an access key. */
   secret: string;
   address: string;
+  createdBy: string;
 }
 
 export async function createToken(
@@ -50,7 +51,7 @@ export async function createToken(
     scopes: await narrow(tx, { user: owner, scopes: inheritedScopes(tx.world, actor, owner) }, fields.scope),
     expiresAt: futureTime(tx, fields.expireTime),
     createdAt: tx.now,
-    createdBy: actor.user.name,
+    createdBy: fields.createdBy,
     address: fields.address,
   });
 }
@@ -103,6 +104,10 @@ export async function rotateToken(
   assertPersistent(token, 'rotated');
   const next = (current: string[], added: string) => [added, ...current.slice(0, graceMs > 0 ? 1 : 0)];
   const scopes = combine([...inheritedScopes(tx.world, actor, owner), ...token.scopes]);
+  // A secret that is still in its grace period ends now, and so do the tokens that were to end with it.
+  for (const derived of await tx.tokens.find('parentId', token.id)) {
+    if (derived.notAfter <= token.graceUntil) tx.tokens.remove(derived);
+  }
   // Derived tokens carry a copy of the scopes, which must not outlast a narrowing.
   await cutDerived(tx, token, scopes.length > token.scopes.length ? 0 : tx.now + graceMs);
   return tx.tokens.update(token, {

@@ -19,7 +19,7 @@ import { endTokens } from '../tokens/revoke.js';
 /** Who makes a change, and under which settings. */
 export interface Author {
   name: string;
-  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl'>;
+  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge'>;
   /** The token through which they act. It survives a change of its own user's password. */
   tokenId?: string;
 }
@@ -30,12 +30,12 @@ const newId = customAlphabet('0123456789abcdef', 24);
 export async function draftUser(tx: Transaction, author: Author, fields: Partial<User>): Promise<User> {
   assertName(author, fields.name ?? '');
   const defaults = { id: newId(), uid: tx.counters.nextUid, ...created(tx.now, author.name) };
-  return withKeys(await validated('users', { ...defaults, ...fields }));
+  return validated('users', withKeys({ ...defaults, ...fields }));
 }
 
 export async function draftChange(author: Author, before: User, fields: Partial<User>): Promise<User> {
   if (fields.name !== undefined && fields.name !== before.name) assertName(author, fields.name);
-  return withKeys(await validated('users', { ...before, ...fields }));
+  return validated('users', withKeys({ ...before, ...fields }));
 }
 
 export async function insertUser(tx: Transaction, author: Author, user: User): Promise<User> {
@@ -58,7 +58,7 @@ export async function saveUser(tx: Transaction, author: Author, before: User, af
     (field) => !isDeepStrictEqual(before[field], after[field]),
   );
   if (changed) await endTokens(tx, before, (token) => isVoided(token, before, after, author));
-  if (after.superUser && !before.superUser) await shortenLogins(tx, after, tx.now + author.settings.tokenTtl);
+  if (after.superUser && !before.superUser) await shortenLogins(tx, after, author);
   return tx.users.update(before, { ...after, ...updated(before, tx.now, author.name) });
 }
 
@@ -83,9 +83,12 @@ function isVoided(token: Token, before: User, after: User, author: Author): bool
 }
 
 /** A token exchanged for 30 days must not become a super user's token for 30 days. */
-async function shortenLogins(tx: Transaction, user: User, expiresAt: number): Promise<void> {
+async function shortenLogins(tx: Transaction, user: User, { settings }: Author): Promise<void> {
   for (const token of await tx.tokens.find('uid', user.uid)) {
-    if (token.expiresAt > expiresAt) await tx.tokens.update(token, { expiresAt });
+    const expiresAt = Math.min(token.expiresAt, tx.now + settings.tokenTtl);
+    const notAfter = Math.min(token.notAfter, Math.max(expiresAt, tx.now + settings.maxLoginAge));
+    if (expiresAt < token.expiresAt || notAfter < token.notAfter)
+      await tx.tokens.update(token, { expiresAt, notAfter });
   }
 }
 
@@ -129,6 +132,6 @@ function assertName({ settings: { usernamePattern } }: Author, name: string): vo
   throw invalid(`name ${quote(name)}`, `must match ${pattern}, the username-pattern setting`);
 }
 
-function withKeys(user: User): User {
-  return { ...user, nameKey: user.name.toLowerCase(), emailKey: user.email.toLowerCase() };
+function withKeys(user: Partial<User>): Partial<User> {
+  return { ...user, nameKey: user.name?.toLowerCase(), emailKey: user.email?.toLowerCase() };
 }

@@ -1,7 +1,8 @@
 import type { Context } from '../context.js';
 import { CommandError, ServiceError } from '../errors.js';
 import { assertGoodPassword, generatePassword } from '../passwords/rules.js';
-import { changeAs, localOrigin, SYSTEM } from '../pipeline/change.js';
+import { SYSTEM } from '../audit/actors.js';
+import { changeAs, localOrigin } from '../pipeline/change.js';
 import { draftUser, insertUser } from './accounts.js';
 
 export const FIRST_ADMIN = 'admin';

@@ -10,6 +10,7 @@ import { mayRenameUser, mayResetPassword } from '../policy/users.js';
 import { ALLOWED, assertAllowed } from '../policy/verdict.js';
 import { list } from '../query/list.js';
 import { parseCas } from '../query/parse-filter.js';
+import { endTokens } from '../tokens/revoke.js';
 import { draftChange, resetPassword, saveUser } from './accounts.js';
 import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
 import { candidateUsers, requireUser } from './lookup.js';
@@ -69,7 +70,8 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
       return runBulk(dependencies, call, items, request.allOrNone);
     },
 
-    async batchUpdateUsers({ updates, q, user, updateMask, upsert, allOrNone }, call) {
+    async batchUpdateUsers({ updates, q, user, updateMask, upsert, allOrNone, cas: casText }, call) {
+      const cas = parseCas(USER, casText);
       if (!q && !user) {
         const items = updates.map((update): Item => {
           const name = update.user?.name ?? '';
@@ -77,20 +79,22 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
           return {
             value: { ...patch, name },
             patch,
-            run: async (users) => (await users.update(name, patch, { upsert })).user,
+            run: async (users) => (await users.update(name, patch, { upsert, cas })).user,
           };
         });
         return runBulk(dependencies, call, items, allOrNone);
       }
       if (updates.length > 0) throw invalid('q', 'cannot be combined with a list of updates');
       const matched = await matchUsers(dependencies, call, q);
+      const both = (current: object) => [matched.cas, cas].forEach((test) => test?.(current));
       const items = matched.users.map((value): Item => {
         // Each user gets a patch of their own, so that a password is salted anew for each.
         const patch = patchOf(USER, user, updateMask);
         return {
           value,
           patch,
-          run: async (users) => (await users.update(targetName(value.name, patch.name), patch, matched)).user,
+          run: async (users) =>
+            (await users.update(targetName(value.name, patch.name), patch, { cas: both })).user,
         };
       });
       return runBulk(dependencies, call, items, allOrNone);
@@ -114,12 +118,13 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         return { user: toUserMessage(await saveUser(tx, author, before, after)) };
       }),
 
-    async resetPassword({ name }, call) {
+    async resetPassword({ name, revokeKeys }, call) {
       const reset =
         (pw: string): Work<unknown> =>
         async (tx, caller) => {
           const user = await requireUser(tx, viewer(caller), name);
           assertAllowed(mayResetPassword(tx.world, caller, user));
+          if (revokeKeys) await endTokens(tx, user, () => true);
           return resetPassword(tx, authorOf(caller, settings), user, pw);
         };
       await rehearse(store, call, reset(NO_HASH_YET));

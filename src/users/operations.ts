@@ -1,9 +1,10 @@
 import type { User as UserMessage } from '../../gen/gatehouse/v1/user.js';
 import { required } from '../api/patch.js';
+import { invalid, quote } from '../errors.js';
 import { NO_HASH_YET } from '../passwords/hasher.js';
 import { assertGoodPassword } from '../passwords/rules.js';
 import type { Holder } from '../pipeline/call.js';
-import { isSelf } from '../policy/actions.js';
+import { isSelf, isSuper } from '../policy/actions.js';
 import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../policy/users.js';
 import { assertAllowed } from '../policy/verdict.js';
 import type { Precondition } from '../query/parse-filter.js';
@@ -26,6 +27,7 @@ export const authorOf = (caller: Holder, settings: Settings): Author => ({
 /** One caller's changes to users, with the policy applied. Single and bulk calls share them. */
 export class UserOperations {
   private readonly author: Author;
+  private readonly passwordsSet = new Set<string>();
 
   constructor(
     private readonly tx: Transaction,
@@ -56,8 +58,10 @@ export class UserOperations {
 
     let after = await draftChange(this.author, before, { ...this.toFields(patch, name), name });
     assertAllowed(mayUpdateUser(tx.world, caller, before, after));
-    if (after.pw !== before.pw && isSelf(caller, before)) after = { ...after, mustChangePassword: false };
+    // Whoever verified the old address has not seen the new one.
+    if (after.emailKey !== before.emailKey && !isSuper(caller)) after = { ...after, verified: false };
     const user = await saveUser(tx, this.author, before, after);
+    if (patch.pw !== undefined) this.passwordsSet.add(name);
     // The later items of a bulk call are judged by the rights that the caller then has.
     if (isSelf(caller, user)) this.caller = { ...caller, user };
     return { user, created: false };
@@ -81,6 +85,8 @@ export class UserOperations {
     if (certificates) fields.certificates = toFingerprints(certificates);
     if (pw !== undefined) {
       assertGoodPassword(this.settings, 'pw', pw, name);
+      // Otherwise anyone could order 1,000 hashes with one call, by setting their own password 1,000 times.
+      if (this.passwordsSet.has(name)) throw invalid('pw', `is set for ${quote(name)} by an earlier item`);
       fields.pw = this.hashes.get(patch) ?? NO_HASH_YET;
     }
     return fields;

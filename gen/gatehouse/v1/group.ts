@@ -36,7 +36,10 @@ export interface Group {
    * of each on the way to the top.
    */
   quotas: { [key: string]: number };
-  /** The quotas that are set on this group itself. */
+  /**
+   * The quotas that are set on this group itself. Sending `quotas` sets these too, unless they equal
+   * the effective ones; change this field to fix a quota at the value that it inherits.
+   */
   ownQuotas: { [key: string]: number };
   /** Counts the changes to this group, from 0. */
   version: number;

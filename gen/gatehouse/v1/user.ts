@@ -203,6 +203,8 @@ export interface BatchUpdateUsersRequest {
   allOrNone: boolean;
   /** Create the users in `updates` who do not exist. */
   upsert: boolean;
+  /** A filter, like `q`. An item fails with FAILED_PRECONDITION unless its user matches it. */
+  cas?: string | undefined;
 }
 
 export interface BatchUpdateUsersResponse {
@@ -237,6 +239,8 @@ export interface RenameUserResponse {
 
 export interface ResetPasswordRequest {
   name: string;
+  /** End the user's persistent tokens and access keys too, in the same step. Use it after a theft. */
+  revokeKeys: boolean;
 }
 
 export interface ResetPasswordResponse {
@@ -1564,7 +1568,15 @@ export const BatchCreateUsersResponse: MessageFns<BatchCreateUsersResponse> = {
 };
 
 function createBaseBatchUpdateUsersRequest(): BatchUpdateUsersRequest {
-  return { updates: [], q: "", user: undefined, updateMask: undefined, allOrNone: false, upsert: false };
+  return {
+    updates: [],
+    q: "",
+    user: undefined,
+    updateMask: undefined,
+    allOrNone: false,
+    upsert: false,
+    cas: undefined,
+  };
 }
 
 export const BatchUpdateUsersRequest: MessageFns<BatchUpdateUsersRequest> = {
@@ -1586,6 +1598,9 @@ export const BatchUpdateUsersRequest: MessageFns<BatchUpdateUsersRequest> = {
     }
     if (message.upsert !== false) {
       writer.uint32(48).bool(message.upsert);
+    }
+    if (message.cas !== undefined) {
+      writer.uint32(58).string(message.cas);
     }
     return writer;
   },
@@ -1651,6 +1666,14 @@ export const BatchUpdateUsersRequest: MessageFns<BatchUpdateUsersRequest> = {
             message.upsert = reader.bool();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.cas = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1674,6 +1697,7 @@ export const BatchUpdateUsersRequest: MessageFns<BatchUpdateUsersRequest> = {
     message.updateMask = object.updateMask ?? undefined;
     message.allOrNone = object.allOrNone ?? false;
     message.upsert = object.upsert ?? false;
+    message.cas = object.cas ?? undefined;
     return message;
   },
 };
@@ -2002,13 +2026,16 @@ export const RenameUserResponse: MessageFns<RenameUserResponse> = {
 };
 
 function createBaseResetPasswordRequest(): ResetPasswordRequest {
-  return { name: "" };
+  return { name: "", revokeKeys: false };
 }
 
 export const ResetPasswordRequest: MessageFns<ResetPasswordRequest> = {
   encode(message: ResetPasswordRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.revokeKeys !== false) {
+      writer.uint32(16).bool(message.revokeKeys);
     }
     return writer;
   },
@@ -2034,6 +2061,14 @@ export const ResetPasswordRequest: MessageFns<ResetPasswordRequest> = {
             message.name = reader.string();
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.revokeKeys = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2052,6 +2087,7 @@ export const ResetPasswordRequest: MessageFns<ResetPasswordRequest> = {
   fromPartial(object: DeepPartial<ResetPasswordRequest>): ResetPasswordRequest {
     const message = createBaseResetPasswordRequest();
     message.name = object.name ?? "";
+    message.revokeKeys = object.revokeKeys ?? false;
     return message;
   },
 };

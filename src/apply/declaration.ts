@@ -1,0 +1,141 @@
+import { dirname, resolve } from 'node:path';
+import { messageOf } from '../errors.js';
+import { toQuotas } from '../groups/quotas.js';
+import type { Group, Role, User } from '../store/records.js';
+import { readText, type TextFile } from '../transfer/text-file.js';
+import { toFingerprints } from '../users/certificates.js';
+import { toGrants } from '../users/message.js';
+import { YamlNode } from './yaml-node.js';
+
+/** An entry of the file. A field that the file leaves out is not in `fields`, and stays as it is. */
+export interface Declared<R> {
+  name: string;
+  where: string;
+  fields: Partial<R>;
+}
+
+export interface DeclaredKey extends Declared<{ desc: string }> {
+  scope: Record<string, string>;
+  password: string;
+}
+
+export interface DeclaredUser extends Declared<User> {
+  password: string | undefined;
+  keys: DeclaredKey[];
+}
+
+/** A section that the file leaves out is `undefined`, and is never pruned. */
+export interface Declaration {
+  roles?: Declared<Role>[];
+  groups?: Declared<Group>[];
+  users?: DeclaredUser[];
+}
+
+const present = <R extends object>(fields: R): R =>
+  Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as R;
+
+const text = (node: YamlNode): string => node.text();
+
+export async function readDeclaration(file: TextFile, env: NodeJS.ProcessEnv): Promise<Declaration> {
+  const root = YamlNode.parse(file.path, await readText(file));
+  const { roles, groups, users } = root.fields('roles', 'groups', 'users');
+  if (!roles && !groups && !users) root.fail('declares no roles, groups or users');
+  const secret = (node: YamlNode) => readSecret(node, dirname(file.path), env);
+  return {
+    roles: roles?.named('actions', 'desc').map(({ name, where, actions, desc }) => ({
+      ...{ name, where },
+      fields: present({ actions: actions?.list().map(text), desc: desc?.text() }),
+    })),
+    groups: groups?.named('parent', 'desc', 'quotas').map(({ name, where, parent, desc, quotas }) => ({
+      ...{ name, where },
+      fields: present({
+        parent: parent?.text(),
+        desc: desc?.text(),
+        quotas: quotas && toQuotas(quotas.map((node) => node.wholeNumber())),
+      }),
+    })),
+    users: users && (await readUsers(users, secret)),
+  };
+}
+
+async function readUsers(
+  section: YamlNode,
+  secret: (node: YamlNode) => Promise<string>,
+): Promise<DeclaredUser[]> {
+  const users: DeclaredUser[] = [];
+  const flags = ['super_user', 'verified', 'disabled'] as const;
+  for (const user of section.named(
+    'email',
+    'real_name',
+    'roles',
+    'parent_group',
+    'certificates',
+    'password',
+    'access_keys',
+    ...flags,
+  )) {
+    const keys: DeclaredKey[] = [];
+    for (const { name, where, desc, scope, password } of user.access_keys?.named(
+      'desc',
+      'scope',
+      'password',
+    ) ?? []) {
+      const reference = password ?? (user.access_keys as YamlNode).fail('need a password each');
+      keys.push({
+        name,
+        where,
+        fields: present({ desc: desc?.text() }),
+        scope: scope?.map(text) ?? {},
+        password: await secret(reference),
+      });
+    }
+    const fields = present({
+      email: user.email?.text(),
+      realName: user.real_name?.text().normalize('NFC'),
+      roles: user.roles && toGrants(user.roles.map(text)),
+      parentGroup: user.parent_group?.text(),
+      certificates: user.certificates && readCertificates(user.certificates),
+      superUser: user.super_user?.boolean(),
+      verified: user.verified?.boolean(),
+      disabled: user.disabled?.boolean(),
+    });
+    users.push({
+      name: user.name,
+      where: user.where,
+      fields,
+      keys,
+      password: user.password && (await secret(user.password)),
+    });
+  }
+  return users;
+}
+
+function readCertificates(node: YamlNode): string[] {
+  const given = node.list().map(text);
+  try {
+    return toFingerprints(given);
+  } catch {
+    return node.fail('must each be a PEM certificate or its SHA-256 fingerprint');
+  }
+}
+
+/** A secret is never in the file itself, so that the file can be kept in version control. */
+async function readSecret(node: YamlNode, folder: string, env: NodeJS.ProcessEnv): Promise<string> {
+  const usage = 'must be a reference, {env: NAME} or {file: PATH}';
+  let reference: Partial<Record<'env' | 'file', YamlNode>>;
+  try {
+    reference = node.fields('env', 'file');
+  } catch {
+    return node.fail(usage);
+  }
+  if (reference.env && !reference.file) {
+    return (
+      env[reference.env.text()] ||
+      node.fail(`refers to the variable ${reference.env.text()}, which is not set`)
+    );
+  }
+  if (!reference.file || reference.env) return node.fail(usage);
+  return readText({ path: resolve(folder, reference.file.text()) }).catch((error: unknown) =>
+    node.fail(`refers to a file that cannot be used. ${messageOf(error)}`),
+  );
+}

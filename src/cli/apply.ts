@@ -1,0 +1,71 @@
+import { readDeclaration } from '../apply/declaration.js';
+import { hashPasswords } from '../apply/passwords.js';
+import { prune } from '../apply/prune.js';
+import { reconcile } from '../apply/reconcile.js';
+import { describeEdits, type Happening } from '../audit/describe.js';
+import { Hasher } from '../passwords/hasher.js';
+import { OPERATOR } from '../audit/actors.js';
+import { changeAs, localOrigin } from '../pipeline/change.js';
+import type { Settings } from '../settings/settings.js';
+import type { Transaction } from '../store/transaction.js';
+import { withStore } from './open-store.js';
+import { printable } from './printable.js';
+
+export interface ApplyOptions {
+  dryRun?: boolean;
+  prune?: boolean;
+  encoding?: string;
+}
+
+/** The whole file is one transaction, and what is printed is what the audit trail records. */
+export async function applyFile(settings: Settings, path: string, options: ApplyOptions): Promise<void> {
+  const declaration = await readDeclaration({ path, encoding: options.encoding }, process.env);
+  const author = { name: OPERATOR, settings };
+  const { happenings, kept } = await withStore(
+    settings,
+    options.dryRun ? 'scratch' : 'create',
+    async (store) => {
+      const hashes = await hashPasswords(
+        declaration.users ?? [],
+        store.tables,
+        new Hasher(settings),
+        settings,
+      );
+      const work = async (tx: Transaction) => {
+        await reconcile(tx, author, declaration, hashes);
+        const kept = options.prune ? await prune(tx, author, declaration) : [];
+        return { kept, happenings: await describeEdits(tx) };
+      };
+      return options.dryRun ? store.preview(work) : changeAs(store, OPERATOR, localOrigin('apply'), work);
+    },
+  );
+
+  for (const name of kept)
+    console.error(printable(`Keeping the super user ${name}, who is not in the file.`));
+  for (const line of happenings.flatMap(toLines)) console.log(printable(line));
+  const count = `${happenings.length} ${happenings.length === 1 ? 'change' : 'changes'}`;
+  console.log(
+    happenings.length === 0
+      ? 'No changes.'
+      : options.dryRun
+        ? `${count} to make. This was a dry run.`
+        : `${count} made.`,
+  );
+}
+
+function toLines({ action, target, group, changes = [] }: Happening): string[] {
+  const [kind, verb] = action.split('.');
+  const added = verb === 'create' || (kind === 'member' && changes[0]?.before === '');
+  const sign = added ? '+' : verb === 'delete' || verb === 'remove' ? '-' : '~';
+  const subject =
+    kind === 'member'
+      ? `role of ${target} in ${group}`
+      : kind === 'token'
+        ? `token of ${target}`
+        : `${kind} ${target}`;
+  const details = changes.map(({ field, before, after }) => {
+    const arrow = sign === '~' && after !== '(changed)';
+    return `    ${field}: ${arrow ? `${JSON.stringify(before)} -> ${JSON.stringify(after)}` : after || before}`;
+  });
+  return [`${sign} ${subject}`, ...details];
+}

@@ -1,0 +1,85 @@
+import { createWriteStream } from 'node:fs';
+import { rename, rm } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import type { Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { CommandError } from '../errors.js';
+import { Hasher } from '../passwords/hasher.js';
+import { OPERATOR } from '../audit/actors.js';
+import type { Settings } from '../settings/settings.js';
+import type { Store } from '../store/store.js';
+import { exportLines } from '../transfer/export.js';
+import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
+import { recognise } from '../transfer/recognise.js';
+import { withStore } from './open-store.js';
+import { printable } from './printable.js';
+
+export interface ImportOptions {
+  dryRun?: boolean;
+  skipBad?: boolean;
+  encoding?: string;
+}
+
+export async function importFiles(
+  settings: Settings,
+  paths: string[],
+  { dryRun = false, skipBad = false, encoding }: ImportOptions,
+): Promise<void> {
+  const hasher = new Hasher({ hashConcurrency: Math.min(4, availableParallelism()), hashQueue: BATCH });
+  const summary = await withStore(settings, dryRun ? 'scratch' : 'create', async (store) => {
+    const importer = { store, hasher, author: { name: OPERATOR, settings } };
+    const sources = await Promise.all(paths.map((path) => recognise({ path, encoding }, importer)));
+    for (const { path, notices } of sources)
+      for (const notice of notices) console.error(printable(`${path}: ${notice}.`));
+    return runImport(store, sources, { dryRun, skipBad }, terminalObserver());
+  });
+  const bad = `${summary.bad} bad ${summary.bad === 1 ? 'record' : 'records'}`;
+  if (summary.bad > 0 && !skipBad)
+    throw new CommandError(`${bad}, so nothing was imported. Mend the files, or pass --skip-bad.`);
+  for (const line of describe(summary)) console.log(line);
+  if (summary.bad > 0) console.log(`Skipped ${bad}.`);
+  if (dryRun) console.log('This was a dry run: nothing was changed.');
+}
+
+function describe({ counts, written }: Summary): string[] {
+  const lines = [...counts].map(
+    ([kind, { added, unchanged, leftOut }]) =>
+      `${kind}: ${added} ${written ? 'added' : 'to add'}, ${unchanged} already there${leftOut ? `, ${leftOut} left out` : ''}`,
+  );
+  return lines.length > 0 ? lines : ['No records.'];
+}
+
+function terminalObserver(): Observer {
+  let [shownStep, shownAt] = ['', 0];
+  return {
+    record: (path, line, text) => console.error(printable(`${path}:${line}: ${text}`)),
+    progress(step, records) {
+      if (step === shownStep && Date.now() - shownAt < 2000) return;
+      [shownStep, shownAt] = [step, Date.now()];
+      console.error(`${step} ${records} records…`);
+    },
+  };
+}
+
+/** A file appears only once it is whole, and only its owner can read it. */
+export async function exportStore(settings: Settings, path = '-'): Promise<void> {
+  const write = (store: Store, to: Writable) =>
+    store.backend.snapshot((reader, head) =>
+      pipeline(exportLines(reader, head), to, { end: to !== process.stdout }),
+    );
+  const draft = `${path}.${process.pid}.partial`;
+  try {
+    await withStore(settings, 'refuse', async (store) => {
+      if (path === '-') return write(store, process.stdout);
+      await write(
+        store,
+        createWriteStream(draft, { flags: 'wx', mode: 0o600, flush: true }).on('error', () => undefined),
+      );
+      await rename(draft, path);
+    });
+  } catch (error) {
+    await rm(draft, { force: true }).catch(() => undefined);
+    const { syscall, message } = error as NodeJS.ErrnoException;
+    throw syscall ? new CommandError(`Cannot write ${path}: ${message}`) : error;
+  }
+}

@@ -1,0 +1,106 @@
+import { setTimeout } from 'node:timers/promises';
+import { CommandError, ServiceError } from '../errors.js';
+import { OPERATOR } from '../audit/actors.js';
+import { changeAs, localOrigin } from '../pipeline/change.js';
+import type { Store } from '../store/store.js';
+import type { Transaction } from '../store/transaction.js';
+import type { Entry, Outcome, Source } from './source.js';
+
+/** Each batch is one transaction, so a running server's changes get their turn in between. */
+export const BATCH = 250;
+
+export interface Observer {
+  /** A record that is bad or left out. */
+  record(path: string, line: number, text: string): void;
+  progress(step: 'Checked' | 'Wrote', records: number): void;
+}
+
+export interface Summary {
+  /** By kind of record. */
+  counts: Map<string, Record<'added' | 'unchanged' | 'leftOut', number>>;
+  bad: number;
+  written: boolean;
+}
+
+/** Rehearses every record first, so that a bad one is known before anything is written. */
+export async function runImport(
+  store: Store,
+  given: Source[],
+  options: { dryRun: boolean; skipBad: boolean },
+  observer: Observer,
+): Promise<Summary> {
+  if (given.length > 1 && given.some(({ format }) => format === 'export'))
+    throw new CommandError('Import an export on its own.');
+  const sources = given.toSorted((a, b) => Number(a.format === 'tokens') - Number(b.format === 'tokens'));
+  const summary: Summary = { counts: new Map(), bad: 0, written: false };
+  const wanted = await store.preview((tx) => rehearse(tx, sources, summary, observer));
+  if (options.dryRun || (summary.bad > 0 && !options.skipBad)) return summary;
+
+  let [position, written] = [0, 0];
+  for (const source of sources) {
+    const batch: Entry[] = [];
+    const flush = async () => {
+      await writeBatch(store, source, batch);
+      observer.progress('Wrote', (written += batch.splice(0).filter(({ kind }) => kind).length));
+      await setTimeout(5);
+    };
+    for await (const entry of source.entries())
+      if (wanted[position++] && batch.push(entry) === BATCH) await flush();
+    if (batch.length > 0) await flush();
+  }
+  return { ...summary, written: true };
+}
+
+/** Returns for each entry, in order, whether it is to be written. */
+async function rehearse(
+  tx: Transaction,
+  sources: Source[],
+  summary: Summary,
+  observer: Observer,
+): Promise<boolean[]> {
+  const wanted: boolean[] = [];
+  for (const source of sources) {
+    for await (const entry of source.entries()) {
+      const outcome = await attempt(tx, entry, true);
+      wanted.push(outcome === 'added');
+      if (wanted.length % BATCH === 0) observer.progress('Checked', wanted.length);
+      if (outcome instanceof ServiceError) {
+        summary.bad++;
+        observer.record(source.path, entry.line, outcome.message);
+      } else if (entry.kind) {
+        const counts = summary.counts.get(entry.kind) ?? { added: 0, unchanged: 0, leftOut: 0 };
+        summary.counts.set(entry.kind, counts);
+        counts[typeof outcome === 'string' ? outcome : 'leftOut']++;
+        if (typeof outcome !== 'string' && !outcome.quietly)
+          observer.record(source.path, entry.line, `left out: ${outcome.leftOut}.`);
+      }
+    }
+  }
+  return wanted;
+}
+
+async function attempt(tx: Transaction, entry: Entry, rehearsal: boolean): Promise<Outcome | ServiceError> {
+  const undo = tx.savepoint();
+  try {
+    return await entry.write(tx, rehearsal);
+  } catch (error) {
+    if (!(error instanceof ServiceError) || error.status === 'UNAVAILABLE') throw error;
+    undo();
+    return error;
+  }
+}
+
+async function writeBatch(store: Store, { path, format }: Source, batch: Entry[]): Promise<void> {
+  await Promise.all(batch.map(async (entry) => entry.prepare?.()));
+  const work = async (tx: Transaction) => {
+    for (const entry of batch) {
+      const outcome = await attempt(tx, entry, false);
+      if (!(outcome instanceof ServiceError)) continue;
+      throw new CommandError(
+        `${path}:${entry.line}: ${outcome.message} The store changed during the import. Run it again for the rest.`,
+      );
+    }
+  };
+  // An export brings its own audit trail.
+  await (format === 'export' ? store.change(work) : changeAs(store, OPERATOR, localOrigin('import'), work));
+}

@@ -1,0 +1,58 @@
+import { CommandError } from '../errors.js';
+import type { Hasher } from '../passwords/hasher.js';
+import type { Store } from '../store/store.js';
+import type { Author } from '../users/accounts.js';
+import { csvSource } from './csv-users.js';
+import { jsonRecords } from './json-records.js';
+import { exportSource, tryParse } from './restore.js';
+import { sisEntry } from './sis.js';
+import type { Source } from './source.js';
+import { readLines, readText, type TextFile } from './text-file.js';
+
+export interface Importer {
+  store: Store;
+  author: Author;
+  hasher: Hasher;
+}
+
+/** Tells a file's format from its content, never from its name. */
+export async function recognise(file: TextFile, importer: Importer): Promise<Source> {
+  const { path } = file;
+  const first = await firstText(file);
+  // mongoexport writes an empty file for an empty collection.
+  if (first === undefined)
+    return { path, format: 'tokens', notices: ['the file is empty'], entries: () => [] };
+  if (/^(\{|\[\s*(\{|\]|$))/.test(first)) return jsonSource(file, importer);
+  const source = csvSource(
+    path,
+    await readText(file),
+    importer.author,
+    importer.store.cache.world.groups.keys(),
+  );
+  if (source) return source;
+  throw new CommandError(
+    `${path} is not a Gatehouse export, a mongoexport of SIS, or a table whose header has the columns "name" and "email".`,
+  );
+}
+
+async function firstText(file: TextFile): Promise<string | undefined> {
+  for await (const { text } of readLines(file)) if (text.trim()) return text.trim();
+  return undefined;
+}
+
+async function jsonSource(file: TextFile, { store, author, hasher }: Importer): Promise<Source> {
+  const records = () => jsonRecords(readLines(file));
+  let first: Record<string, unknown> | undefined;
+  for await (const record of records()) if ('text' in record && (first = tryParse(record.text))) break;
+  if (first && 'gatehouse_export' in first) return exportSource(file.path, first, records, store);
+  if (first && 'table' in first && 'record' in first)
+    throw new CommandError(`${file.path} lacks the first line of an export.`);
+  return {
+    path: file.path,
+    format: first && 'username' in first ? 'tokens' : 'users',
+    notices: [],
+    async *entries() {
+      for await (const record of records()) yield sisEntry(record, author, hasher);
+    },
+  };
+}

@@ -1,0 +1,152 @@
+import mongoose from 'mongoose';
+import { isObject, parseJson } from '../api/json-text.js';
+import { invalid, quote } from '../errors.js';
+import { SIS_WRAP } from '../passwords/foreign.js';
+import { type Hasher, NO_HASH_YET } from '../passwords/hasher.js';
+import { mayHold } from '../policy/tokens.js';
+import { ALLOWED } from '../policy/verdict.js';
+import type { Stamp } from '../store/records.js';
+import type { Transaction } from '../store/transaction.js';
+import { hashSecret, newTokenId } from '../tokens/secret.js';
+import { type Author, draftUser, insertUser } from '../users/accounts.js';
+import { toGrants } from '../users/message.js';
+import type { JsonRecord } from './json-records.js';
+import { badEntry, badRecord, type Entry, type Outcome } from './source.js';
+
+/** Reads what `mongoexport` writes for SIS's `sis_users` and `sis_tokens`. */
+
+type Document = Record<string, unknown>;
+
+const { EJSON, ObjectId } = mongoose.mongo.BSON;
+
+export function sisEntry(record: JsonRecord, author: Author, hasher: Hasher): Entry {
+  const { line } = record;
+  if ('problem' in record) return badEntry(line, record.problem);
+  let document: Document;
+  try {
+    document = EJSON.deserialize(parseJson(record.text, 'the record') as Document, {
+      relaxed: true,
+    }) as Document;
+  } catch {
+    return badEntry(line, 'the record is not valid Extended JSON');
+  }
+  if (!isObject(document)) return badEntry(line, 'the record is not a SIS user or token');
+  if ('username' in document)
+    return { line, kind: 'tokens', write: (tx) => writeToken(tx, author, document) };
+
+  let pw = NO_HASH_YET;
+  return {
+    line,
+    kind: 'users',
+    async prepare() {
+      if (document.pw) pw = SIS_WRAP + (await hasher.hash((document.pw as string).toLowerCase()));
+    },
+    write: (tx) => writeUser(tx, author, document, pw),
+  };
+}
+
+async function writeUser(tx: Transaction, author: Author, document: Document, pw: string): Promise<Outcome> {
+  const name = text(document, 'name');
+  // The mark outlives the user, so that a second run brings back nobody who was deleted or renamed since.
+  if (await tx.imported.get(`sis-user ${name}`)) {
+    if (tx.imported.edits.has(`sis-user ${name}`))
+      throw badRecord(`name ${quote(name)} is in an earlier record too`);
+    return 'unchanged';
+  }
+  const digest = text(document, 'pw');
+  if (digest && !/^[0-9a-f]{64}$/i.test(digest)) throw invalid('pw', 'must be a SHA-256 in hexadecimal');
+  const roles = document.roles ?? {};
+  if (!isObject(roles) || !Object.values(roles).every((role) => typeof role === 'string')) {
+    throw invalid('roles', 'must map each group to the name of a role');
+  }
+  const id = document._id instanceof ObjectId ? document._id.toHexString() : document._id;
+  const user = await draftUser(tx, author, {
+    name,
+    email: text(document, 'email'),
+    verified: flag(document, 'verified'),
+    superUser: flag(document, 'super_user'),
+    roles: toGrants(roles as Record<string, string>),
+    pw: digest && pw,
+    ...(typeof id === 'string' && { id }),
+    ...stampOf(document),
+  });
+  await insertUser(tx, author, user);
+  await tx.imported.insert({ key: `sis-user ${name}`, uid: user.uid });
+  return 'added';
+}
+
+async function writeToken(tx: Transaction, author: Author, document: Document): Promise<Outcome> {
+  const [secret, username] = [text(document, 'name'), text(document, 'username')];
+  if (!/^[\x21-\x7e]{16,512}$/.test(secret))
+    throw invalid('name', "must be the token's secret, of 16 characters or more");
+  const hash = hashSecret(secret);
+  if (await tx.imported.get(`sis-token ${hash}`)) return 'unchanged';
+  const expiresAt = timeOf(document.expires);
+  if (expiresAt === undefined && (document.expires ?? undefined) !== undefined)
+    throw invalid('expires', 'must be a date');
+  if (expiresAt !== undefined && expiresAt <= tx.now) return { leftOut: 'it has expired', quietly: true };
+
+  // Only the user who came from SIS gets it, and not another of that name.
+  const mark = await tx.imported.get(`sis-user ${username}`);
+  if (!mark)
+    throw badRecord(
+      `its user ${quote(username)} has not been imported from SIS. Give the sis_users file too`,
+    );
+  const user = await tx.userByUid(mark.uid);
+  if (!user) return { leftOut: `${quote(username)} has been deleted` };
+  const kind = expiresAt === undefined ? 'persistent' : 'temporary';
+  if (mayHold(user, kind) !== ALLOWED) {
+    return {
+      leftOut: user.disabled
+        ? `${quote(username)} is disabled`
+        : `it is a persistent token of the super user ${quote(username)}`,
+    };
+  }
+  if (await tx.tokenByHash(hash)) throw badRecord('another token has this secret');
+  const { createdAt = tx.now } = stampOf(document);
+  await tx.tokens.insert({
+    ...{
+      id: newTokenId(),
+      uid: user.uid,
+      kind,
+      hashes: [hash],
+      desc: text(document, 'desc'),
+      createdAt,
+      createdBy: author.name,
+    },
+    ...(expiresAt && { expiresAt, notAfter: expiresAt, lifetime: author.settings.tokenTtl }),
+  });
+  await tx.imported.insert({ key: `sis-token ${hash}`, uid: user.uid });
+  return 'added';
+}
+
+/** Older versions of SIS keep these at the top level, and newer ones in `_sis`. */
+function stampOf(document: Document): Partial<Stamp> {
+  const meta = { ...document, ...(isObject(document._sis) && document._sis) };
+  const version = document._v ?? document.__v;
+  const stamp = {
+    createdAt: timeOf(meta._created_at),
+    updatedAt: timeOf(meta._updated_at),
+    createdBy: text(meta, '_created_by') || undefined,
+    updatedBy: text(meta, '_updated_by') || undefined,
+    version: typeof version === 'number' && version === version >>> 0 ? version : undefined,
+  };
+  return Object.fromEntries(Object.entries(stamp).filter(([, value]) => value !== undefined));
+}
+
+function timeOf(value: unknown): number | undefined {
+  const ms = value instanceof Date ? value.getTime() : value;
+  return typeof ms === 'number' && ms >= 0 && ms < 2.5e14 ? Math.floor(ms) : undefined;
+}
+
+function text(document: Document, field: string): string {
+  const value = document[field] ?? '';
+  if (typeof value !== 'string' || !value.isWellFormed()) throw invalid(field, 'must be a string');
+  return value;
+}
+
+function flag(document: Document, field: string): boolean {
+  const value = document[field] ?? false;
+  if (typeof value !== 'boolean') throw invalid(field, 'must be true or false');
+  return value;
+}

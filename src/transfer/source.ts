@@ -1,0 +1,31 @@
+import { ServiceError } from '../errors.js';
+import type { Transaction } from '../store/transaction.js';
+
+/** What became of a record: one of the two usual fates, or why it was left out on purpose. */
+export type Outcome = 'added' | 'unchanged' | { leftOut: string; quietly?: boolean };
+
+/** One record of a file. */
+export interface Entry {
+  line: number;
+  /** What it is, for the summary: `users`, `tokens` and so on. None for a part of the file's frame. */
+  kind?: string;
+  /** Slow work that must not hold up other writers. It runs only for a record that will be added. */
+  prepare?(): Promise<void>;
+  /** Writes the record, or throws a ServiceError that says why it is bad. It runs first in a rehearsal. */
+  write(tx: Transaction, rehearsal: boolean): Promise<Outcome>;
+}
+
+/** A file whose format is known. Its entries are read twice, to rehearse and to write. */
+export interface Source {
+  path: string;
+  format: 'export' | 'users' | 'tokens';
+  notices: string[];
+  entries(): AsyncIterable<Entry> | Iterable<Entry>;
+}
+
+export const badRecord = (cause: string): ServiceError => new ServiceError('INVALID_FIELD', `${cause}.`);
+
+export const badEntry = (line: number, cause: string): Entry => ({
+  line,
+  write: () => Promise.reject(badRecord(cause)),
+});
