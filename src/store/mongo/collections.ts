@@ -68,7 +68,7 @@ export class Collections {
         const sort = where && 'between' in where ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.
         const hint = where && indexKeys(indexOf(table, where.index));
-        return select(table, toFilter(table, selection), { sort, skip, limit, hint });
+        return select(table, toFilter(table, selection), { sort, skip, limit, ...(hint && { hint }) });
       },
     };
   }
