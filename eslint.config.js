@@ -4,7 +4,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist', 'gen', '.cache'] },
+  { ignores: ['**/dist', '**/gen', '.cache'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
@@ -19,6 +19,7 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
+  { files: ['examples/**/*.ts'], extends: [ts.configs.recommended] },
   {
     files: ['src/policy/**'],
     rules: {

@@ -3,6 +3,7 @@ import type { FailedLogins } from './audit/failed-logins.js';
 import type { SigningKeys } from './login/signing-keys.js';
 import type { Throttle } from './login/throttle.js';
 import type { Hasher } from './passwords/hasher.js';
+import type { Metrics } from './pipeline/metrics.js';
 import type { Settings } from './settings/settings.js';
 import type { Store } from './store/store.js';
 import type { LastUse } from './tokens/last-use.js';
@@ -11,6 +12,7 @@ import type { LastUse } from './tokens/last-use.js';
 export interface Context {
   settings: Settings;
   log: Logger;
+  metrics: Metrics;
   store: Store;
   hasher: Hasher;
   throttle: Throttle;

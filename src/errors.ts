@@ -43,6 +43,7 @@ export const REASONS = {
   NAME_RETIRED: ['PERMISSION_DENIED', "Only a super user may reuse a deleted group's name."],
   PASSWORD_CHANGE_REQUIRED: ['PERMISSION_DENIED', 'The user must change their password first.'],
   WRONG_PASSWORD: ['PERMISSION_DENIED', 'The current password given to ChangePassword is wrong.'],
+  CHECK_DENIED: ['PERMISSION_DENIED', 'The check that `/forward_auth` was asked for is denied.'],
   RPC_UNDECLARED: ['PERMISSION_DENIED', 'The RPC declares no credential.'],
   REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB. Over REST it is 413.'],
   TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords. Wait as `retry-after` says.'],

@@ -1,21 +1,17 @@
 #!/usr/bin/env node
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
 import { printable } from './cli/printable.js';
-import { addStoreCommands } from './cli/store-commands.js';
+import { createProgram } from './cli/program.js';
 import { CommandError, messageOf, ServiceError } from './errors.js';
-import { VERSION } from './package.js';
 
 /** 1 is kept for a check that is denied. */
 const FAILED = 2;
 
-const program = new Command('gatehouse')
-  .description('Says who holds a token, and whether they may act on an object.')
-  .version(VERSION)
-  .exitOverride();
-addStoreCommands(program);
+// A reader such as `head` may close the pipe early. Node would report that with exit code 1.
+process.stdout.on('error', () => undefined);
 
 try {
-  await program.parseAsync();
+  await createProgram().parseAsync();
 } catch (error) {
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : FAILED;
   if (error instanceof CommandError || error instanceof ServiceError) {

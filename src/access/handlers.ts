@@ -13,7 +13,7 @@ import { hashSecret } from '../tokens/secret.js';
 import { findUser } from '../users/lookup.js';
 import { explain } from './explain.js';
 
-type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse'>;
+type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;
 
 /** Why a question has no subject who could be allowed. */
 interface NoSubject {
@@ -21,7 +21,12 @@ interface NoSubject {
   reason: string;
 }
 
-export function accessHandlers({ store, settings, lastUse }: Dependencies): Handlers<'AccessService'> {
+export function accessHandlers({
+  store,
+  settings,
+  lastUse,
+  metrics,
+}: Dependencies): Handlers<'AccessService'> {
   const { cache } = store;
 
   async function subjectOf({ token, username }: CheckRequest, caller: Holder): Promise<Actor | NoSubject> {
@@ -52,6 +57,11 @@ export function accessHandlers({ store, settings, lastUse }: Dependencies): Hand
     };
   }
 
+  function counted(response: CheckResponse): CheckResponse {
+    metrics.decisions[response.allowed ? 'allowed' : 'denied']++;
+    return response;
+  }
+
   /** After `consistent`, the caller too is judged by what the store holds now. */
   async function confirmed(call: Call): Promise<Holder> {
     await store.confirm();
@@ -61,14 +71,14 @@ export function accessHandlers({ store, settings, lastUse }: Dependencies): Hand
   return {
     async check(request, call) {
       assertQuestion(request);
-      return answer(request, request.consistent ? await confirmed(call) : callerOf(call));
+      return counted(await answer(request, request.consistent ? await confirmed(call) : callerOf(call)));
     },
 
     async batchCheck({ checks }, call) {
       checks.forEach(assertQuestion);
       const caller = checks.some((check) => check.consistent) ? await confirmed(call) : callerOf(call);
       const results: CheckResponse[] = [];
-      for (const check of checks) results.push(await answer(check, caller));
+      for (const check of checks) results.push(counted(await answer(check, caller)));
       return { results };
     },
   };

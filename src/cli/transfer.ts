@@ -1,13 +1,11 @@
 import { createWriteStream } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { CommandError } from '../errors.js';
 import { Hasher } from '../passwords/hasher.js';
 import { OPERATOR } from '../audit/actors.js';
 import type { Settings } from '../settings/settings.js';
-import type { Store } from '../store/store.js';
 import { exportLines } from '../transfer/export.js';
 import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
@@ -63,23 +61,17 @@ function terminalObserver(): Observer {
 
 /** A file appears only once it is whole, and only its owner can read it. */
 export async function exportStore(settings: Settings, path = '-'): Promise<void> {
-  const write = (store: Store, to: Writable) =>
-    store.backend.snapshot((reader, head) =>
-      pipeline(exportLines(reader, head), to, { end: to !== process.stdout }),
-    );
   const draft = `${path}.${process.pid}.partial`;
-  try {
-    await withStore(settings, 'refuse', async (store) => {
-      if (path === '-') return write(store, process.stdout);
-      await write(
-        store,
-        createWriteStream(draft, { flags: 'wx', mode: 0o600, flush: true }).on('error', () => undefined),
-      );
-      await rename(draft, path);
-    });
-  } catch (error) {
-    await rm(draft, { force: true }).catch(() => undefined);
-    const { syscall, message } = error as NodeJS.ErrnoException;
-    throw syscall ? new CommandError(`Cannot write ${path}: ${message}`) : error;
+  async function write(lines: AsyncIterable<string>): Promise<void> {
+    if (path === '-') return pipeline(lines, process.stdout, { end: false });
+    await pipeline(lines, createWriteStream(draft, { flags: 'wx', mode: 0o600, flush: true }));
+    await rename(draft, path);
   }
+  async function fail(error: NodeJS.ErrnoException): Promise<never> {
+    await rm(draft, { force: true }).catch(() => undefined);
+    throw error.syscall ? new CommandError(`Cannot write ${path}: ${error.message}`) : error;
+  }
+  await withStore(settings, 'refuse', (store) =>
+    store.backend.snapshot((reader, head) => write(exportLines(reader, head)).catch(fail)),
+  );
 }

@@ -30,7 +30,7 @@ import {
 
 const EXCHANGE_DEFAULT_SECS = 3600;
 
-export function loginHandlers(context: Omit<Context, 'log'>): Handlers<'LoginService'> {
+export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handlers<'LoginService'> {
   const { store, settings, hasher, lastUse } = context;
 
   const reveal = ({ token, user, secret }: Issued) => ({

@@ -87,7 +87,8 @@ export class Pipeline {
 
   /** The log names the RPC and never the URL, whose path may hold a token's secret. */
   private report(rpc: Rpc, call: Call, ms: number, failure: ServiceError | undefined): void {
-    const { log } = this.context;
+    const { log, metrics } = this.context;
+    metrics.call(rpc, ms, failure);
     const status = failure?.status ?? 'OK';
     const shed = failure?.reason === 'OVERLOADED' || failure?.reason === 'STORE_UNAVAILABLE';
     const routine = rpc.rules.quiet && (!failure || shed);

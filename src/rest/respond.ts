@@ -13,7 +13,7 @@ export interface HttpAnswer {
   body: string;
 }
 
-function answer(status: number, json: unknown, requestId: string): HttpAnswer {
+export function jsonAnswer(status: number, json: unknown, requestId: string): HttpAnswer {
   const headers = {
     'content-type': 'application/json; charset=utf-8',
     // Any answer may hold a secret, or a decision that a revocation makes wrong.
@@ -31,7 +31,7 @@ export function toAnswer({ rpc, responseBody }: Binding, response: Message, requ
   const json = responseBody
     ? fieldToJson(responseBody, response[responseBody.property], statusOf)
     : messageToJson(rpc.output, response, statusOf);
-  const result = answer(createdField && valueOf(createdField) ? 201 : httpStatus || 200, json, requestId);
+  const result = jsonAnswer(createdField && valueOf(createdField) ? 201 : httpStatus || 200, json, requestId);
   if (countField) result.headers['x-total-count'] = valueOf(countField) as number;
   return result;
 }
@@ -40,7 +40,7 @@ export function toErrorAnswer(error: ServiceError, requestId: string, rpc?: Rpc)
   const special =
     error.reason === 'REQUEST_TOO_LARGE' ? 413 : error.reason === 'REQUEST_TIMEOUT' ? 408 : undefined;
   const json = messageToJson(FAILURE, { ...toFailure(error, requestId) });
-  const result = answer(special ?? httpStatusOf(error.status, rpc), json, requestId);
+  const result = jsonAnswer(special ?? httpStatusOf(error.status, rpc), json, requestId);
   // Never Basic, at which a browser would open its own login box.
   if (result.status === 401) result.headers['www-authenticate'] = 'Bearer realm="gatehouse"';
   if (error.retryAfterSecs) result.headers['retry-after'] = error.retryAfterSecs;

@@ -17,7 +17,9 @@ import { requestIdFrom } from '../pipeline/request-id.js';
 import type { Port } from '../server/port.js';
 import type { Settings } from '../settings/settings.js';
 import { readBody } from './body.js';
+import { addForwardAuth } from './forward-auth.js';
 import { send } from './incoming.js';
+import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
 import { addServiceRoutes } from './service-routes.js';
 import { addTranscodedRoutes, routeNotFound } from './transcoder.js';
@@ -66,6 +68,8 @@ export async function createRestPort(
   }
   addTranscodedRoutes(app, pipeline);
   addServiceRoutes(app, context);
+  addForwardAuth(app, pipeline);
+  addReference(app);
   await app.ready();
 
   const { server } = app;

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import type { Context } from '../context.js';
 
 /** The routes outside the API's prefix, none of which is about a resource. */
-export function addServiceRoutes(app: FastifyInstance, { store, signingKeys }: Context): void {
+export function addServiceRoutes(app: FastifyInstance, { store, signingKeys, metrics }: Context): void {
   // The process is alive. A restart would not mend a store that is down, so that is left to /readyz.
   app.get('/healthz', (_request, reply) =>
     reply.header('cache-control', 'no-store').send({ status: 'SERVING' }),
@@ -20,6 +20,10 @@ export function addServiceRoutes(app: FastifyInstance, { store, signingKeys }: C
       .header('cache-control', 'no-store')
       .send({ status: ready ? 'SERVING' : 'NOT_SERVING' });
   });
+
+  app.get('/metrics', async (_request, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+  );
 
   app.get('/.well-known/jwks.json', async (_request, reply) =>
     reply.header('cache-control', 'no-cache').send(await signingKeys.publicKeys()),

@@ -12,6 +12,7 @@ import { SigningKeys } from '../login/signing-keys.js';
 import { Throttle } from '../login/throttle.js';
 import { Hasher } from '../passwords/hasher.js';
 import { isLoopback } from '../pipeline/address.js';
+import { Metrics } from '../pipeline/metrics.js';
 import { Pipeline } from '../pipeline/pipeline.js';
 import { createRestPort } from '../rest/server.js';
 import { roleHandlers } from '../roles/handlers.js';
@@ -98,7 +99,17 @@ async function createContext(settings: Settings, log: Logger): Promise<Context> 
   const signingKeys = new SigningKeys(settings);
   if (settings.jwtKeyFile) await signingKeys.publicKeys();
   const [throttle, lastUse, failedLogins] = [new Throttle(settings), new LastUse(), new FailedLogins(store)];
-  return { settings, log, store, hasher, throttle, signingKeys, lastUse, failedLogins };
+  return {
+    settings,
+    log,
+    metrics: new Metrics(store),
+    store,
+    hasher,
+    throttle,
+    signingKeys,
+    lastUse,
+    failedLogins,
+  };
 }
 
 async function closePorts(ports: Port[], pipeline: Pipeline, timeoutMs: number): Promise<void> {

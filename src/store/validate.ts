@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import mongoose from 'mongoose';
 import { invalid, quote } from '../errors.js';
 import type { Records, TableName } from './records.js';
@@ -9,12 +10,24 @@ const offline = new mongoose.Mongoose({ autoCreate: false, autoIndex: false });
 /** Records are never changed in place, so one that has passed need not be looked at again. */
 const passed = new WeakSet<object>();
 
+/** Validation is most of a large change's work, and must not keep checks waiting for longer than this. */
+const SLICE_MS = 5;
+let sliceBegan: number | undefined;
+
+async function breathe(): Promise<void> {
+  if (sliceBegan === undefined) {
+    sliceBegan = performance.now();
+    void setImmediate().then(() => (sliceBegan = undefined));
+  } else if (performance.now() - sliceBegan > SLICE_MS) await setImmediate();
+}
+
 /** Fills in a record's defaults, or throws an error that names the first field to break its rule. */
 export async function validated<T extends TableName>(
   table: T,
   fields: Partial<Records[T]>,
 ): Promise<Records[T]> {
   if (passed.has(fields)) return fields as Records[T];
+  await breathe();
   const Model = offline.models[table] ?? offline.model(table, SCHEMAS[table]);
   try {
     const document = new Model(fields) as mongoose.Document;

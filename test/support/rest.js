@@ -1,6 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { expect } from 'chai';
+import { expectAsDocumented } from './openapi.js';
 import { ROUTES } from './routes.js';
 
 /** One HTTP request. A body that is not text or bytes is sent as JSON. `options` go to Node. */
@@ -14,12 +15,17 @@ export function request(server, method, path, { headers = {}, body, ...options }
       server.url,
       { method, path, headers: { ...length, ...headers }, ...options },
       (response) => {
-        response.toArray().then((chunks) => {
-          const text = Buffer.concat(chunks).toString();
-          const json =
-            text && response.headers['content-type']?.includes('json') ? JSON.parse(text) : undefined;
-          resolve({ status: response.statusCode, headers: response.headers, text, json });
-        }, reject);
+        response
+          .toArray()
+          .then((chunks) => {
+            const text = Buffer.concat(chunks).toString();
+            const json =
+              text && response.headers['content-type']?.includes('json') ? JSON.parse(text) : undefined;
+            const answer = { status: response.statusCode, headers: response.headers, text, json };
+            expectAsDocumented(method, path, answer);
+            resolve(answer);
+          })
+          .catch(reject);
       },
     );
     outgoing.on('error', reject).end(payload);

@@ -31,8 +31,8 @@ export interface LoginRequest {
    */
   scope: { [key: string]: string };
   /**
-   * `opaque` (the default), or `jwt` for a token that other services can verify with `/.well-
-   * known/jwks.json`.
+   * `opaque` (the default), or `jwt` for a token that other services can verify with
+   * `/.well-known/jwks.json`.
    */
   format: string;
 }
@@ -114,8 +114,8 @@ export interface ExchangeRequest {
    */
   scope: { [key: string]: string };
   /**
-   * `opaque` (the default), or `jwt` for a token that other services can verify with `/.well-
-   * known/jwks.json`.
+   * `opaque` (the default), or `jwt` for a token that other services can verify with
+   * `/.well-known/jwks.json`.
    */
   format: string;
 }

@@ -5,6 +5,7 @@ import { assertKnownFormat, type Backend, EMPTY_HEAD } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';
 import { replicaSetWriting, type Writing } from './replica-set.js';
+import { APP_NAME } from './stalled.js';
 import { standaloneWriting } from './standalone.js';
 
 const DUPLICATE_KEY = 11000;
@@ -22,6 +23,7 @@ export async function openMongo(uri: string, shown: string): Promise<Backend> {
       readConcern: { level: 'majority' },
       writeConcern: { w: 'majority', journal: true },
       dbName: /^[^?]*\/\/[^/?]*\/[^?]/.test(uri) ? undefined : 'gatehouse',
+      appName: APP_NAME,
       serverSelectionTimeoutMS: 5000,
       connectTimeoutMS: 5000,
       socketTimeoutMS: 30_000,
@@ -70,8 +72,11 @@ async function initialise(collections: Collections): Promise<void> {
 }
 
 function rethrow(error: unknown): never {
-  const fromDriver = error instanceof mongoose.mongo.MongoError || error instanceof mongoose.Error;
   const { code } = error as { code?: unknown };
+  // The driver lets some errors of its sockets, such as EPIPE, through as they are.
+  const fromSocket = typeof code === 'string' && /^(E[A-Z]+|ERR_(STREAM|SOCKET)_\w+)$/.test(code);
+  const fromDriver =
+    fromSocket || error instanceof mongoose.mongo.MongoError || error instanceof mongoose.Error;
   if (!fromDriver || code === DUPLICATE_KEY) throw error;
   if (code !== OUT_OF_DISK_SPACE) throw unavailable(error);
   throw new ServiceError('STORE_FULL', "The database's disk is full.", { cause: error });

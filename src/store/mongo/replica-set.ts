@@ -2,11 +2,14 @@ import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
 import { type Backend, TURN_TIMEOUT_MS } from '../backend.js';
 import { type Collections, HEAD, type HeadDocument, toHead } from './collections.js';
+import { StalledTransactions } from './stalled.js';
 
 export type Writing = Pick<Backend, 'warning' | 'proveCurrent' | 'head' | 'write' | 'snapshot'>;
 
 /** Instances spread their pulses over this many documents, so that they seldom wait for each other. */
 const PULSE_SLOTS = 256;
+/** How long a writer waits before it suspects the one ahead of it. */
+const PATIENCE_MS = 250;
 
 const labelled = (error: unknown, label: string): boolean =>
   error instanceof mongoose.mongo.MongoError && error.hasErrorLabel(label);
@@ -15,6 +18,7 @@ const labelled = (error: unknown, label: string): boolean =>
 export function replicaSetWriting(collections: Collections): Writing {
   const client = collections.connection.getClient();
   const pulses = collections.native<{ _id: number; count: number }>('pulses');
+  const stalled = new StalledTransactions(client.db('admin'));
   const slot = Math.floor(Math.random() * PULSE_SLOTS);
 
   const attempt: Backend['write'] = (plan) =>
@@ -49,6 +53,9 @@ export function replicaSetWriting(collections: Collections): Writing {
           return await attempt(plan);
         } catch (error) {
           if (!labelled(error, 'TransientTransactionError') || Date.now() > deadline) throw error;
+          // If this fails, MongoDB's own limit still ends the wait.
+          if (Date.now() > deadline - TURN_TIMEOUT_MS + PATIENCE_MS)
+            await stalled.abortAny().catch(() => undefined);
         }
       }
     },

@@ -1,0 +1,20 @@
+// Compiles the source into dist/, and adds the files of Swagger UI that /docs serves. Copying them spares
+// those who install the package the rest of swagger-ui-dist.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, cpSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+const { resolve } = createRequire(import.meta.url);
+
+const { status } = spawnSync(process.execPath, [resolve('typescript/bin/tsc')], { stdio: 'inherit' });
+if (status !== 0) process.exit(1);
+chmodSync('dist/src/main.js', 0o755);
+for (const file of [
+  'swagger-ui.css',
+  'swagger-ui-bundle.js',
+  'swagger-ui-bundle.js.LICENSE.txt',
+  'LICENSE',
+  'NOTICE',
+]) {
+  cpSync(resolve(`swagger-ui-dist/${file}`), `dist/docs/${file}`);
+}

@@ -1,0 +1,34 @@
+import { createInterface } from 'node:readline/promises';
+import { Writable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { CommandError } from '../../errors.js';
+
+let piped: string[] | undefined;
+
+/** A password from a prompt that shows nothing, or else the next line of standard input. */
+export async function askPassword(label: string, { confirm = false } = {}): Promise<string> {
+  if (!process.stdin.isTTY) {
+    piped ??= (await text(process.stdin)).split(/\r?\n/);
+    const line = piped.shift();
+    if (!line) throw new CommandError(`${label} is missing from standard input.`);
+    return line;
+  }
+  const password = await askHidden(`${label}: `);
+  if (confirm && password !== (await askHidden(`${label}, again: `)))
+    throw new CommandError('The two do not match.');
+  return password;
+}
+
+async function askHidden(prompt: string): Promise<string> {
+  const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true });
+  process.stderr.write(prompt);
+  try {
+    return await new Promise<string>((resolve, reject) => {
+      terminal.once('line', resolve).once('close', () => reject(new CommandError('No password was given.')));
+    });
+  } finally {
+    terminal.close();
+    process.stderr.write('\n');
+  }
+}

@@ -1,0 +1,65 @@
+import type { MethodDefinition } from '@grpc/grpc-js';
+import * as generated from './generated.js';
+
+export const METHODS = {
+  ...generated.LoginServiceService,
+  ...generated.AccessServiceService,
+  ...generated.UserServiceService,
+  ...generated.TokenServiceService,
+  ...generated.GroupServiceService,
+  ...generated.RoleServiceService,
+  ...generated.AuditServiceService,
+};
+
+export type MethodName = keyof typeof METHODS;
+
+type Loose<T> = T extends Date | string | number | boolean | undefined
+  ? T
+  : T extends (infer Item)[]
+    ? Loose<Item>[]
+    : string extends keyof T
+      ? T
+      : { [K in keyof T]?: Loose<T[K]> };
+
+/** A method's request, with every field optional. */
+export type RequestOf<M extends MethodName> = Loose<ReturnType<(typeof METHODS)[M]['requestDeserialize']>>;
+export type ResponseOf<M extends MethodName> = ReturnType<(typeof METHODS)[M]['responseDeserialize']>;
+
+export type ListName = Extract<MethodName, `list${string}`>;
+export type ItemOf<M extends ListName> = Extract<ResponseOf<M>[keyof ResponseOf<M>], unknown[]>[number];
+
+type Fields = Record<string, unknown>;
+
+export const definitionOf = (name: MethodName): MethodDefinition<object, object> =>
+  METHODS[name] as object as MethodDefinition<object, object>;
+
+/** Whether a method changes nothing, so that repeating it can do no harm. */
+export const isSafe = (name: MethodName): boolean =>
+  /^(get|list)|^(check|batchCheck|whoAmI|introspectToken)$/.test(name);
+
+/** Fills in a request's missing fields, and keeps what protobuf would lose of its meaning. */
+export function complete(name: MethodName, request: object): object {
+  let fields = request as Fields;
+  if (name === 'check') fields = withSubject(fields);
+  if (name === 'batchCheck') fields = { checks: (fields.checks as Fields[] | undefined)?.map(withSubject) };
+  if (/^update|^batchUpdate/.test(name)) {
+    fields = { ...withMask(fields), updates: (fields.updates as Fields[] | undefined)?.map(withMask) };
+  }
+  const type = `${name.charAt(0).toUpperCase()}${name.slice(1)}Request` as keyof typeof generated;
+  return (generated[type] as { fromPartial(fields: object): object }).fromPartial(fields);
+}
+
+/** `token: undefined` is a token that the user did not send. Dropped, it would ask about the backend itself. */
+function withSubject(check: Fields): Fields {
+  const named = ['token', 'username'].filter((key) => key in check);
+  const allMissing = named.length > 0 && named.every((key) => typeof check[key] !== 'string');
+  return allMissing ? { ...check, token: '', username: undefined } : check;
+}
+
+/** As over REST, an update changes the fields that it gives, `false` and `{}` included. */
+function withMask(update: Fields): Fields {
+  const resource = (update.user ?? update.group ?? update.role ?? update.token) as Fields | undefined;
+  const given = resource && Object.keys(resource).filter((key) => resource[key] !== undefined);
+  const paths = given?.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
+  return { ...update, updateMask: update.updateMask ?? paths };
+}

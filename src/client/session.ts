@@ -1,0 +1,94 @@
+import type { Token } from './generated.js';
+import type { MethodName, RequestOf, ResponseOf } from './methods.js';
+
+export type Credentials =
+  | {
+      token: string;
+      /** Keep a temporary token alive with Refresh, which ends the old one. It is told each new secret. */
+      onRefresh?: (token: string) => void;
+    }
+  | { username: string; password: string; scope?: Record<string, string> }
+  /** Log in with the client certificate of the `tls` option. */
+  | { certificate: true; scope?: Record<string, string> };
+
+export type Send = <M extends MethodName>(
+  name: M,
+  request: RequestOf<M>,
+  token?: string,
+) => Promise<ResponseOf<M>>;
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Holds a client's token. Calls that need a new one at the same time share one login or refresh. */
+export class Session {
+  private current: Promise<string> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly credentials: Credentials,
+    private readonly send: Send,
+  ) {}
+
+  token(): Promise<string> {
+    return this.current ?? this.replace(this.open());
+  }
+
+  /** After the server refused `dead`: another token to try, if one can be had. */
+  async after(dead: string): Promise<string | undefined> {
+    const pending = this.token();
+    if ((await pending) === dead && this.current === pending && !('token' in this.credentials))
+      this.current = undefined;
+    const next = await this.token();
+    return next === dead ? undefined : next;
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+  }
+
+  private replace(next: Promise<string>): Promise<string> {
+    this.current = next;
+    next.catch(() => this.current === next && (this.current = undefined));
+    return next;
+  }
+
+  private async open(): Promise<string> {
+    const { credentials } = this;
+    if (!('token' in credentials)) return this.keep((await this.send('login', credentials)).token as Token);
+    if (credentials.onRefresh)
+      this.keep({
+        ...((await this.send('whoAmI', {}, credentials.token)).token as Token),
+        name: credentials.token,
+      });
+    return credentials.token;
+  }
+
+  /** Plans a refresh for when half of the token's time is gone. */
+  private keep(token: Token): string {
+    clearTimeout(this.timer);
+    const left = token.expires ?? 0;
+    if (left > 200 && !this.closed) {
+      const wait = Math.min(left / 2, LONGEST_TIMER_MS);
+      this.timer = setTimeout(
+        () => void this.replace(this.refresh({ ...token, expires: left - wait })),
+        wait,
+      ).unref();
+    }
+    return token.name;
+  }
+
+  private async refresh(old: Token): Promise<string> {
+    const token = await this.send('refresh', {}, old.name).then(
+      (response) => response.token,
+      () => undefined,
+    );
+    // The old token may well be live. If it is not, the next call finds out and logs in again.
+    if (!token) return this.keep(old);
+    const extended = Number(token.expireTime) > Number(old.expireTime);
+    const secret = extended ? this.keep(token) : token.name;
+    if ('token' in this.credentials) this.credentials.onRefresh?.(secret);
+    return secret;
+  }
+}

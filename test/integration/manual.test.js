@@ -1,0 +1,103 @@
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { RPCS, SERVICES } from '../../dist/src/api/rpcs.js';
+import { describeServer } from '../support/api.js';
+import { runCleanUps } from '../support/cleanup.js';
+import { ADMIN_PASSWORD, eventually, MAIN, ROOT, scratchFolder } from '../support/process.js';
+import { background, blocksOf, freshClone, shell } from '../support/tools.js';
+
+describe('the README', () => {
+  after(runCleanUps);
+
+  it('runs as printed in a fresh clone, and the data is still there after a restart', async function () {
+    this.timeout(900_000);
+    const cwd = await freshClone();
+    const [start, ...steps] = blocksOf('README.md', 'sh');
+    const first = await background(start, /Password +(\S+)\nLog in with:\n +(.*)\n/, { cwd });
+    const [, PASSWORD, pasted] = first.match;
+    expect(JSON.parse((await shell(pasted)).stdout).username).to.equal('admin');
+    const { stdout } = await shell(steps.join('\n'), { cwd, env: { PASSWORD } });
+    expect(stdout)
+      .to.include(blocksOf('README.md', 'json')[0].trim())
+      .and.include('"allowed": true,\n  "username": "deploy"');
+
+    await first.stop();
+    await background('npm start', /is ready/, { cwd });
+    const token = JSON.parse((await shell(pasted)).stdout).name;
+    const users = JSON.parse(
+      (await shell(`curl -s -H "x-auth-token: ${token}" http://127.0.0.1:3000/api/v1.1/users`)).stdout,
+    );
+    expect(users.map(({ name }) => name)).to.deep.equal(['admin', 'ci', 'deploy']);
+  });
+});
+
+describeServer("the manual's commands", {}, (api) => {
+  const onThisServer = (blocks) => blocks.join('\n').replaceAll('127.0.0.1:50051', api.server.grpc);
+
+  it('work with the real grpcurl, which lists, describes and calls every service', async () => {
+    const { stdout } = await shell(onThisServer(blocksOf('docs/grpcurl.md', 'sh')), {
+      env: { PASSWORD: ADMIN_PASSWORD },
+    });
+    for (const text of [
+      '"status": "SERVING"',
+      'optional string token = 5',
+      '"allowed": true',
+      '"realName": "Build bot"',
+      '"action": "member.set"',
+      'NOT_FOUND',
+    ]) {
+      expect(stdout).to.include(text);
+    }
+    const described = (await shell(`grpcurl -plaintext ${api.server.grpc} describe`)).stdout;
+    for (const { name } of RPCS) expect(described).to.include(`rpc ${name} (`);
+    expect(described).to.include('// Decides one question.').and.include('/api/v1.1/check');
+    const called = await eventually(() =>
+      RPCS.filter(({ name }) => api.server.logs().some(({ rpc }) => rpc === name)).map(
+        ({ service }) => service,
+      ),
+    );
+    // Checks are not logged; their answer was looked for above.
+    expect([...called, 'AccessService']).to.include.members(Object.keys(SERVICES));
+  });
+
+  it('work with the CLI', async () => {
+    const bin = scratchFolder();
+    symlinkSync(MAIN, join(bin, 'gatehouse'));
+    const env = { PASSWORD: ADMIN_PASSWORD, XDG_CONFIG_HOME: bin, GATEHOUSE_ADDRESS: api.server.grpc };
+    const { stdout } = await shell(`PATH=${bin}:$PATH\n${blocksOf('docs/cli.md', 'sh').join('\n')}`, { env });
+    for (const shown of blocksOf('docs/cli.md', 'text')) expect(stdout).to.include(shown);
+  });
+
+  it('ask for a password on a terminal without showing it', async () => {
+    const home = scratchFolder();
+    const tmux = async (command) => (await shell(`tmux -S ${home}/socket ${command}`)).stdout;
+    const login = `XDG_CONFIG_HOME=${home} node ${MAIN} login admin --address ${api.server.grpc}`;
+    await tmux(`new-session -d -x 200 '${login}; sleep 60'`);
+    try {
+      await eventually(async () => expect(await tmux('capture-pane -p')).to.include('The password:'));
+      await tmux(`send-keys '${ADMIN_PASSWORD}' Enter`);
+      await eventually(async () => expect(await tmux('capture-pane -p')).to.include('Logged in'));
+      expect(await tmux('capture-pane -p')).not.to.include(ADMIN_PASSWORD);
+    } finally {
+      await tmux('kill-server');
+    }
+  });
+
+  it('compile and run with the client library', async () => {
+    // Inside the package, so that "gatehouse/client" resolves.
+    const cwd = join(ROOT, '.cache/manual');
+    mkdirSync(cwd, { recursive: true });
+    writeFileSync(join(cwd, 'client.ts'), onThisServer(blocksOf('docs/client.md', 'ts').slice(0, 1)));
+    await shell(
+      'npx tsc --ignoreConfig --strict --skipLibCheck --module nodenext --target es2023 --types node client.ts',
+      { cwd },
+    );
+    const [backend, user] = [await api.user(), await api.user({ ops: 'user' })];
+    const { stdout } = await shell(`node client.js ${user.secret}`, {
+      cwd,
+      env: { GATEHOUSE_TOKEN: backend.secret },
+    });
+    expect(stdout).to.include(`true ${user.name} has role user in "ops"`).and.include('NOT_SUPER_USER');
+  });
+});
