@@ -10,11 +10,21 @@ for (const unused of ['google/api', 'google/protobuf/descriptor.ts', 'gatehouse/
   rmSync(`gen/${unused}`, { recursive: true });
 }
 
-// A descriptor set may hold several files one after another. Health is among them so that reflection lists it.
+// Health and the error details are described too, so that reflection shows them. Sets join end to end.
 const describe = (...args) =>
   execFileSync(process.execPath, [BUF, 'build', ...args, '--as-file-descriptor-set', '--output', '-']);
-const health = describe(
+const GOOGLE = 'node_modules/google-proto-files';
+const modules = [
+  { path: 'node_modules/grpc-health-check/proto' },
+  { path: GOOGLE, includes: [`${GOOGLE}/google/rpc`], excludes: [`${GOOGLE}/google/rpc/context`] },
+];
+const extras = describe(
   '--config',
-  '{"version":"v2","modules":[{"path":"node_modules/grpc-health-check/proto"}]}',
+  JSON.stringify({ version: 'v2', modules }),
+  '--exclude-source-info',
+  '--type',
+  'grpc.health.v1.Health',
+  '--type',
+  'google.rpc.ErrorInfo',
 );
-writeFileSync('gen/descriptors.binpb', Buffer.concat([describe('proto'), health]));
+writeFileSync('gen/descriptors.binpb', Buffer.concat([describe('proto'), extras]));

@@ -104,6 +104,7 @@ describeServer('export and restore', {}, (api) => {
     for (const [text, cause] of [
       [exported.replace('"gatehouse_export":1', '"gatehouse_export":2'), 'Upgrade Gatehouse'],
       [lines.slice(0, -1).join('\n'), 'cut short'],
+      ['', 'nothing to import'],
       [lines.slice(1).join('\n'), 'lacks the first line'],
       [lines.toSpliced(3, 1).join('\n'), 'should have'],
       [exported.replace('"parent":"z-top"', '"parent":"elsewhere"'), 'its parent "elsewhere"'],

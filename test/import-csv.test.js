@@ -126,6 +126,7 @@ describeServer('importing a table of users', {}, (api) => {
         'users.csv:2: this line is not UTF-8 text. Save the file as UTF-8, or name its code page: --encoding',
       ],
       [Buffer.from('PK\x03\x04'), 'Save it as CSV'],
+      ['name,email\na\0,a@example.com', 'users.csv:2: this line has a NUL'],
       ['first,second\n1,2', 'the columns "name" and "email"'],
       ['name,email,mail\n', 'users.csv:1: the columns "email" and "mail" mean the same'],
       ['name,email\na,a@example.com\nb,"b@example.com\nc,c@example.com', 'users.csv:3: a quotation mark'],

@@ -34,6 +34,8 @@ const described = (field, form) => ({
 function fieldSchema(field, form) {
   const { type, container, range, maxItems, withHttpStatus } = field;
   const plain = {
+    // Swagger UI would offer true, and so a super user.
+    boolean: { type, examples: [false] },
     time: { type: 'string', format: 'date-time' },
     integer: { type, minimum: range[0] === 0 ? 0 : undefined },
   };

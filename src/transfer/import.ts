@@ -31,6 +31,8 @@ export async function runImport(
 ): Promise<Summary> {
   if (given.length > 1 && given.some(({ format }) => format === 'export'))
     throw new CommandError('Import an export on its own.');
+  // A backup that failed leaves an empty file, and restoring it must not look like success.
+  if (given.every(({ format }) => format === 'empty')) throw new CommandError('There is nothing to import.');
   const sources = given.toSorted((a, b) => Number(a.format === 'tokens') - Number(b.format === 'tokens'));
   const summary: Summary = { counts: new Map(), bad: 0, written: false };
   const wanted = await store.preview((tx) => rehearse(tx, sources, summary, observer));

@@ -21,7 +21,7 @@ export async function recognise(file: TextFile, importer: Importer): Promise<Sou
   const first = await firstText(file);
   // mongoexport writes an empty file for an empty collection.
   if (first === undefined)
-    return { path, format: 'tokens', notices: ['the file is empty'], entries: () => [] };
+    return { path, format: 'empty', notices: ['the file is empty'], entries: () => [] };
   if (/^(\{|\[\s*(\{|\]|$))/.test(first)) return jsonSource(file, importer);
   const source = csvSource(
     path,

@@ -18,7 +18,7 @@ export interface Entry {
 /** A file whose format is known. Its entries are read twice, to rehearse and to write. */
 export interface Source {
   path: string;
-  format: 'export' | 'users' | 'tokens';
+  format: 'export' | 'users' | 'tokens' | 'empty';
   notices: string[];
   entries(): AsyncIterable<Entry> | Iterable<Entry>;
 }

@@ -41,7 +41,9 @@ export async function* readLines(file: TextFile): AsyncGenerator<Line> {
   let [number, unfinished, afterCr] = [0, '', false];
   const toLine = (text: string): Line => {
     number++;
-    if (text.includes('\uFFFD') || text.includes('\0')) throw undecodable(file, encoding, number);
+    if (text.includes('\uFFFD')) throw undecodable(file, encoding, number);
+    if (text.includes('\0'))
+      throw new CommandError(`${file.path}:${number}: this line has a NUL character, so it is not text.`);
     // Files that were joined keep the mark of each, and DOS programs end a file with ^Z.
     // eslint-disable-next-line no-control-regex
     return { number, text: text.replace(/^\uFEFF+|\x1a$/g, '') };
@@ -78,7 +80,7 @@ async function encodingOf({ path, encoding }: TextFile): Promise<string> {
   const binary = find(BINARY_FORMATS);
   if (binary) throw new CommandError(`${path} is ${binary}.`);
   // Without a mark, UTF-16 shows in the zero half of each ASCII character.
-  const zero = start.indexOf(0);
+  const zero = start.filter((byte) => byte === 0).length > start.length / 8 ? start.indexOf(0) : -1;
   return find(MARKS) ?? encoding ?? (zero < 0 ? 'utf-8' : zero % 2 ? 'utf-16le' : 'utf-16be');
 }
 

@@ -35,9 +35,9 @@ describeServer('the examples', {}, (api) => {
 
   it('in Python is generated, linted and run', async () => {
     await shell('npx buf generate --template examples/python/buf.gen.yaml');
-    await shell(
-      'ruff check --no-cache examples/python/check.py; ruff format --no-cache --check examples/python/check.py',
-    );
+    await shell('ruff check --no-cache check.py; ruff format --no-cache --check check.py', {
+      cwd: join(ROOT, 'examples/python'),
+    });
     await expectChecks('python3', [join(ROOT, 'examples/python/check.py')], {
       PYTHONPATH: join(ROOT, 'examples/python/gen'),
     });

@@ -64,7 +64,11 @@ describeServer("the manual's commands", {}, (api) => {
   it('work with the CLI', async () => {
     const bin = scratchFolder();
     symlinkSync(MAIN, join(bin, 'gatehouse'));
-    const env = { PASSWORD: ADMIN_PASSWORD, XDG_CONFIG_HOME: bin, GATEHOUSE_ADDRESS: api.server.grpc };
+    const env = {
+      PASSWORD: ADMIN_PASSWORD,
+      XDG_CONFIG_HOME: scratchFolder(),
+      GATEHOUSE_ADDRESS: api.server.grpc,
+    };
     const { stdout } = await shell(`PATH=${bin}:$PATH\n${blocksOf('docs/cli.md', 'sh').join('\n')}`, { env });
     for (const shown of blocksOf('docs/cli.md', 'text')) expect(stdout).to.include(shown);
   });

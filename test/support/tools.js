@@ -16,7 +16,7 @@ export const PATH = [
 
 /** Runs a script that must succeed, and returns its output. */
 export async function shell(script, { cwd = ROOT, env } = {}) {
-  const { code, stdout, stderr } = await run('bash', ['-euo', 'pipefail', '-c', script], {
+  const { code, stdout, stderr } = await run('bash', ['--norc', '-euo', 'pipefail', '-c', script], {
     cwd,
     env: { PATH, ...env },
   });
@@ -26,7 +26,11 @@ export async function shell(script, { cwd = ROOT, env } = {}) {
 
 /** Starts a script that keeps running, and waits until it prints `ready`. Returns the match, and how to stop it. */
 export async function background(script, ready, { cwd = ROOT, env } = {}) {
-  const child = spawn('bash', ['-e', '-c', script], { cwd, env: { ...ENV, PATH, ...env }, detached: true });
+  const child = spawn('bash', ['--norc', '-e', '-c', script], {
+    cwd,
+    env: { ...ENV, PATH, ...env },
+    detached: true,
+  });
   const closed = once(child, 'close');
   let [output, running] = ['', true];
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
