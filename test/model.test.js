@@ -131,10 +131,8 @@ async function step(scene, op) {
   const wasSuper = model.isSuper(by);
   const groupsBefore = [...model.groups.keys(), ...[...model.users.values()].map(({ uid }) => `@${uid}`)];
   const [expected, rpc, request] = perform(scene, by, op);
-  const outcome = await api
-    .as(by.secret)
-    [rpc](request)
-    .catch((error) => error);
+  const call = api.as(by.secret)[rpc];
+  const outcome = await call(request).catch((error) => error);
   const story = `${by.user.name}: ${rpc} ${JSON.stringify(request)}: ${outcome.message}`;
   expect(outcome.status, story).not.to.be.oneOf(['INTERNAL', 'UNAVAILABLE']);
   expect(!(outcome instanceof Error), story).to.equal(expected);

@@ -37,7 +37,7 @@ const LONGEST_LINE = 256 * 1024 * 1024;
 /** Streams a file's lines, whichever of LF, CRLF and CR ends them. */
 export async function* readLines(file: TextFile): AsyncGenerator<Line> {
   const encoding = await encodingOf(file);
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+  const decoder = iconv.getDecoder(encoding);
   let [number, unfinished, afterCr] = [0, '', false];
   const toLine = (text: string): Line => {
     number++;
