@@ -89,6 +89,7 @@ describeServer('gatehouse apply', {}, (api) => {
       [`${user}  - name: someone`, ':5: users has "someone" twice'],
       ['groups:\n- {name: a, parent: b}\n- {name: b, parent: a}', ':3: parent names "a"'],
       ['users:\n- {name: admin, super_user: false}', ':2: "admin" is the last enabled super user'],
+      ['users:\n', ':1: users has no value'],
       ['', 'declares no roles, groups or users'],
     ]) {
       const { code, stderr } = await apply(content, ['--prune']);

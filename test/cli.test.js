@@ -26,6 +26,8 @@ describeServer('the CLI', {}, (api) => {
       [`login admin --address ${api.server.grpc}`, 'LOGIN_FAILED'],
       [`check read ops --address 127.0.0.1:${await freePort()}`, 'Cannot reach'],
       ['check', 'missing required argument'],
+      ['check write -V', 'unknown option'],
+      ['check write --help', ''],
     ]) {
       const { code, stderr } = await cli(line, 'wrong\n');
       expect([code, stderr.includes(text)], stderr).to.deep.equal([2, true]);

@@ -64,7 +64,12 @@ describeServer('the client', {}, (api) => {
 
   it('never asks about itself when the token to check is missing', async () => {
     const client = as(ADMIN);
-    for (const subject of [{ token: undefined }, { token: null }, { username: undefined }]) {
+    for (const subject of [
+      { token: undefined },
+      { token: null },
+      { username: undefined },
+      { token: undefined, username: 'admin' },
+    ]) {
       expect((await client.check({ action: 'read', ...subject })).allowed).to.equal(false);
       expect(
         (await client.batchCheck({ checks: [{ action: 'read', ...subject }] })).results[0].allowed,

@@ -80,12 +80,20 @@ describeServer('export and restore', {}, (api) => {
     );
   });
 
+  it('export no store that does not exist, and leave the last backup as it is', async () => {
+    const file = scratchFile('backup.jsonl', exported);
+    expect((await gatehouse(['export', '--store', newStore(), file])).stderr).to.include('There is no store');
+    expect(readFileSync(file, 'utf8')).to.equal(exported);
+  });
+
   it('take the place of the admin of a new server, and a second run brings nothing back', async () => {
     const fresh = await new Api(await startServer()).withAdmin();
     expect((await restore(fresh.server.store, exported)).stderr).to.include('replaces the admin');
     await eventually(() => expectDead(fresh.admin));
     await fresh.as(service.secret).logout();
-    expect(await restore(fresh.server.store, exported)).to.include({ code: 0 });
+    expect((await restore(fresh.server.store, exported)).stdout).to.match(
+      /^tokens: 0 added, \d+ already there, 1 left out$/m,
+    );
     await expectDead(fresh.as(service.secret));
   });
 

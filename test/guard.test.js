@@ -41,7 +41,9 @@ describeServer('the guards', {}, (api) => {
       credentials: { token: backend.secret },
       retries: 0,
     });
-    const options = { onError: (error) => errors.push(error) };
+    const options = {
+      onError: (error) => expect.fail(`The logger fails too, at error ${errors.push(error)}.`),
+    };
     const byRequest = { action: 'write', owners: async ({ note }) => note.owners };
     const rules = {
       '/test.Notes/Save': byRequest,

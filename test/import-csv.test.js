@@ -109,6 +109,12 @@ describeServer('importing a table of users', {}, (api) => {
     expect((await importing(content)).stdout).to.include('0 added, 3 already there');
   });
 
+  it('does not bring back a user who was deleted since', async () => {
+    await api.admin.deleteUser({ name: 'build_bot' });
+    expect((await importing(CLEAN)).stderr).to.include('users.csv:2: left out: this row was imported before');
+    await refused(api.admin.getUser({ name: 'build_bot' }), 'USER_NOT_FOUND');
+  });
+
   it('writes a file of many batches', async () => {
     await importing(
       `name,email,roles\n${Array.from({ length: 600 }, (_, i) => `many${i},m@example.com,many:user`).join('\n')}`,

@@ -100,6 +100,14 @@ describeServer('importing from SIS', {}, (api) => {
     await expectDead(api.as('e'.repeat(32)));
   });
 
+  it('gives a token to no earlier SIS user of the same name', async () => {
+    const content = lines([user('sis_dev', 9), { name: '9'.repeat(32), username: 'sis_dev' }]);
+    expect((await importing(api.server.store, [content], '--skip-bad')).stderr)
+      .to.include(':1: a user "sis_dev" with another _id')
+      .and.include(':2: its user');
+    await expectDead(api.as('9'.repeat(32)));
+  });
+
   it('says which setting admits a hyphen', async () => {
     const content = [lines([user('with-hyphen', 4)])];
     expect((await importing(api.server.store, content)).stderr).to.include('username-pattern');

@@ -2,7 +2,15 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { connect } from 'node:net';
 import { expect } from 'chai';
-import { describeBoth, describeServer, expectLive, newUser, PASSWORD, refused } from './support/api.js';
+import {
+  basic,
+  describeBoth,
+  describeServer,
+  expectLive,
+  newUser,
+  PASSWORD,
+  refused,
+} from './support/api.js';
 import { eventually } from './support/process.js';
 import { request } from './support/rest.js';
 
@@ -153,6 +161,21 @@ describeServer('large REST requests', {}, (api) => {
       200,
       'LIMIT_EXCEEDED',
     ]);
+  });
+
+  it('give their share of the budget back when the client leaves while their answer is queued', async () => {
+    const user = await api.user({}, { pw: PASSWORD });
+    const login = `POST /api/v1.1/login HTTP/1.1\r\nhost: x\r\nauthorization: ${basic(user.name, PASSWORD).authorization}\r\n\r\n`;
+    const large = `${' '.repeat(3 * MIB)}{"action":"read"}`;
+    for (let i = 0; i < 50; i++) {
+      const { socket, closed } = rawConnection(
+        api.server.url,
+        login + postHead(`content-length: ${large.length}`) + large,
+      );
+      socket.end();
+      await closed;
+    }
+    await eventually(async () => expect((await post(large)).status).to.equal(200));
   });
 
   it('share a budget, which comes back when they end, and small ones go on', async () => {

@@ -218,7 +218,11 @@ describe('our parsers', () => {
 
   it('import or refuse any file', async () => {
     const store = await openStore(newStore());
-    const importer = { store, author: { name: 'test', settings: parseSettings({}, {}) } };
+    const importer = {
+      store,
+      disputedNames: new Set(),
+      author: { name: 'test', settings: parseSettings({}, {}) },
+    };
     const lines = (keys) =>
       fc.array(
         keyed(keys, 2).map((value) => JSON.stringify(value)),

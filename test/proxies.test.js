@@ -50,6 +50,13 @@ describeServer('CORS', { 'cors-origins': 'https://app.example.com, http://localh
     }
   });
 
+  it('does not answer a preflight for /forward_auth, which a proxy would take for a yes', async () => {
+    const headers = { origin: 'https://app.example.com', 'access-control-request-method': 'GET' };
+    expect(
+      (await request(api.server, 'OPTIONS', '/forward_auth?action=read&owners=ops', { headers })).status,
+    ).to.equal(401);
+  });
+
   it('lets a page read an error too', async () => {
     const { headers } = await request(api.server, 'GET', '/api/v1.1/users', {
       headers: { origin: 'https://app.example.com' },

@@ -1,4 +1,4 @@
-import { type Document, isAlias, isNode, LineCounter, parseDocument } from 'yaml';
+import { type Document, isAlias, isNode, LineCounter, parseDocument, visit } from 'yaml';
 import { CommandError, messageOf, quote } from '../errors.js';
 import { toBoolean } from '../transfer/csv-users.js';
 
@@ -24,8 +24,14 @@ export class YamlNode {
       throw new CommandError(
         `${path}:${lines.linePos(error.pos[0]).line}: this is not valid YAML: ${error.message}`,
       );
+    visit(document, {
+      Scalar(role, node) {
+        if (role !== 'key' && node.type === 'PLAIN' && /^(~|null)$/i.test(String(node.value)))
+          node.value = '';
+      },
+    });
     try {
-      return new YamlNode({ path, document, lines }, [], document.toJS({ mapAsMap: true }));
+      return new YamlNode({ path, document, lines }, [], document.toJS({ mapAsMap: true }) || new Map());
     } catch (cause) {
       throw new CommandError(`${path}: this is not valid YAML: ${messageOf(cause)}`);
     }
@@ -60,8 +66,9 @@ export class YamlNode {
     return /^\d{1,15}$/.test(this.text()) ? Number(this.value) : this.fail('must be a whole number');
   }
 
+  /** A bare `users:` may be a file that was cut short, and pruning by it would delete everyone. */
   list(): YamlNode[] {
-    if (this.isEmpty) return [];
+    if (this.value === '') this.fail('has no value. Write [] to mean none');
     return Array.isArray(this.value)
       ? this.value.map((item, i) => this.child(i, item))
       : this.fail('must be a list');
@@ -96,12 +103,8 @@ export class YamlNode {
     });
   }
 
-  private get isEmpty(): boolean {
-    return this.value === null || ['', '~', 'null'].includes(this.value as string);
-  }
-
   private entries(): [string, YamlNode][] {
-    if (this.isEmpty) return [];
+    if (this.value === '') this.fail('has no value. Write {} to mean none');
     if (!(this.value instanceof Map)) return this.fail('must be a mapping');
     return [...(this.value as Map<unknown, unknown>)].map(([key, value]) => [
       String(key),

@@ -12,6 +12,7 @@ export function createProgram(): Command {
   const program = new Command('gatehouse')
     .description('Says who holds a token, and whether they may act on an object.')
     .version(VERSION)
+    .enablePositionalOptions()
     .exitOverride();
   addStoreCommands(program.commandsGroup('On the store:'));
   program.commandsGroup('Through a running server:');

@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { rename, rm } from 'node:fs/promises';
+import { rename, rm, stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { pipeline } from 'node:stream/promises';
 import { CommandError } from '../errors.js';
@@ -25,7 +25,12 @@ export async function importFiles(
 ): Promise<void> {
   const hasher = new Hasher({ hashConcurrency: Math.min(4, availableParallelism()), hashQueue: BATCH });
   const summary = await withStore(settings, dryRun ? 'scratch' : 'create', async (store) => {
-    const importer = { store, hasher, author: { name: OPERATOR, settings } };
+    const importer = {
+      store,
+      hasher,
+      disputedNames: new Set<string>(),
+      author: { name: OPERATOR, settings },
+    };
     const sources = await Promise.all(paths.map((path) => recognise({ path, encoding }, importer)));
     for (const { path, notices } of sources)
       for (const notice of notices) console.error(printable(`${path}: ${notice}.`));
@@ -64,6 +69,9 @@ export async function exportStore(settings: Settings, path = '-'): Promise<void>
   const draft = `${path}.${process.pid}.partial`;
   async function write(lines: AsyncIterable<string>): Promise<void> {
     if (path === '-') return pipeline(lines, process.stdout, { end: false });
+    // Renaming onto a pipe or a device would replace it.
+    if ((await stat(path).catch(() => undefined))?.isFile() === false)
+      return pipeline(lines, createWriteStream(path));
     await pipeline(lines, createWriteStream(draft, { flags: 'wx', mode: 0o600, flush: true }));
     await rename(draft, path);
   }

@@ -54,7 +54,11 @@ async function decide<Request>(
     const { allowed, username } = await client.check({ token, action, owners, newOwners, anyOwner });
     return allowed ? username : username ? REFUSALS.denied : REFUSALS.unknown;
   } catch (error) {
-    onError?.(error);
+    try {
+      onError?.(error);
+    } catch {
+      // A logger that fails must not keep the caller from being refused.
+    }
     return REFUSALS.undecided;
   }
 }
@@ -131,6 +135,8 @@ export function httpGuard<Request extends IncomingMessage = IncomingMessage>(
 ): (request: Request, response: ServerResponse, next: () => void) => void {
   return (request, response, next) =>
     void decide(client, rule, request, (name) => request.headers[name], options).then((outcome) => {
+      // Something else, such as a timeout, may have answered meanwhile.
+      if (response.headersSent) return;
       if (typeof outcome === 'string') {
         (request as GuardedRequest<Request>).gatehouse = { username: outcome };
         return next();

@@ -51,9 +51,8 @@ export function complete(name: MethodName, request: object): object {
 
 /** `token: undefined` is a token that the user did not send. Dropped, it would ask about the backend itself. */
 function withSubject(check: Fields): Fields {
-  const named = ['token', 'username'].filter((key) => key in check);
-  const allMissing = named.length > 0 && named.every((key) => typeof check[key] !== 'string');
-  return allMissing ? { ...check, token: '', username: undefined } : check;
+  if ('token' in check) return { ...check, token: check.token ?? '' };
+  return 'username' in check ? { ...check, username: check.username ?? '' } : check;
 }
 
 /** As over REST, an update changes the fields that it gives, `false` and `{}` included. */

@@ -23,6 +23,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export class Session {
   private current: Promise<string> | undefined;
   private timer: NodeJS.Timeout | undefined;
+  private refreshing: Promise<void> | undefined;
   private closed = false;
 
   constructor(
@@ -36,6 +37,7 @@ export class Session {
 
   /** After the server refused `dead`: another token to try, if one can be had. */
   async after(dead: string): Promise<string | undefined> {
+    await this.refreshing;
     const pending = this.token();
     if ((await pending) === dead && this.current === pending && !('token' in this.credentials))
       this.current = undefined;
@@ -72,23 +74,26 @@ export class Session {
     if (left > 200 && !this.closed) {
       const wait = Math.min(left / 2, LONGEST_TIMER_MS);
       this.timer = setTimeout(
-        () => void this.replace(this.refresh({ ...token, expires: left - wait })),
+        () => (this.refreshing = this.refresh({ ...token, expires: left - wait })),
         wait,
       ).unref();
     }
     return token.name;
   }
 
-  private async refresh(old: Token): Promise<string> {
+  /** Calls go on with the old token meanwhile. One that it ends under them waits for the new one. */
+  private async refresh(old: Token): Promise<void> {
     const token = await this.send('refresh', {}, old.name).then(
       (response) => response.token,
       () => undefined,
     );
     // The old token may well be live. If it is not, the next call finds out and logs in again.
-    if (!token) return this.keep(old);
-    const extended = Number(token.expireTime) > Number(old.expireTime);
-    const secret = extended ? this.keep(token) : token.name;
-    if ('token' in this.credentials) this.credentials.onRefresh?.(secret);
-    return secret;
+    if (!token) return void ((await this.current?.catch(() => undefined)) === old.name && this.keep(old));
+    this.current = Promise.resolve(
+      Number(token.expireTime) > Number(old.expireTime) ? this.keep(token) : token.name,
+    );
+    const { credentials } = this;
+    // On its own turn, so that a callback that throws fails like any other and the session goes on.
+    if ('token' in credentials) setImmediate(() => credentials.onRefresh?.(token.name));
   }
 }

@@ -29,6 +29,7 @@ export function readBody(
     if (size <= SMALL_REQUEST_BYTES) return;
     try {
       if (size > LIMITS.requestBytes) throw tooLarge();
+      if (request.socket.destroyed) return;
       budget.take(size - charged);
       if (charged === 0) whenDone(() => budget.release(charged));
       charged = size;

@@ -14,7 +14,8 @@ const SCALARS = ['action', 'any_owner', 'consistent'].map((name) => fieldNamed(C
 
 /** For reverse proxies: a Check about the request's own token, answered in the status. */
 export function addForwardAuth(app: FastifyInstance, pipeline: Pipeline): void {
-  app.all('/forward_auth', (request, reply) => {
+  // CORS would answer a preflight with 204, which a proxy takes for a yes.
+  app.all('/forward_auth', { config: { cors: false } }, (request, reply) => {
     pipeline
       .run(CHECK, new HttpIncoming(request), () => toCheck(queryOf(request)))
       .then(({ allowed, username, reason }) => {

@@ -110,8 +110,19 @@ function readBodiesWhole(app: FastifyInstance): void {
   });
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(JSON_TYPE, (request, _payload, done) =>
-    readBody(request.raw, budget, (release) => request.reply?.raw.once('close', release), done),
+    readBody(request.raw, budget, (release) => whenAnswered(request, release), done),
   );
+}
+
+/** A response that is queued behind another never closes if the connection does. */
+function whenAnswered({ reply, socket }: FastifyRequest, callback: () => void): void {
+  const once = () => {
+    reply?.raw.off('close', once);
+    socket.off('close', once);
+    callback();
+  };
+  reply?.raw.on('close', once);
+  socket.on('close', once);
 }
 
 function malformed(): ServiceError {

@@ -4,7 +4,7 @@ import { accessHandlers } from '../access/handlers.js';
 import { FailedLogins } from '../audit/failed-logins.js';
 import { auditHandlers } from '../audit/handlers.js';
 import type { Context } from '../context.js';
-import { messageOf } from '../errors.js';
+import { CommandError, messageOf } from '../errors.js';
 import { groupHandlers } from '../groups/handlers.js';
 import { createGrpcPort } from '../grpc/server.js';
 import { loginHandlers } from '../login/handlers.js';
@@ -21,6 +21,7 @@ import type { Settings } from '../settings/settings.js';
 import { openStore } from '../store/open.js';
 import { tokenHandlers } from '../tokens/handlers.js';
 import { LastUse } from '../tokens/last-use.js';
+import { RESTORE_UNFINISHED } from '../transfer/restore.js';
 import { createFirstAdmin } from '../users/first-admin.js';
 import { userHandlers } from '../users/handlers.js';
 import { startHousekeeping } from './housekeeping.js';
@@ -95,7 +96,12 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
 
 async function createContext(settings: Settings, log: Logger): Promise<Context> {
   const hasher = new Hasher(settings);
-  const store = await openStore(settings.store, settings.cacheSize);
+  const store = await openStore(settings.store, { cacheSize: settings.cacheSize });
+  if (await store.tables.imported.get(RESTORE_UNFINISHED)) {
+    throw new CommandError(
+      'The store holds only part of an export. Run the same "gatehouse import" again to finish it.',
+    );
+  }
   const signingKeys = new SigningKeys(settings);
   if (settings.jwtKeyFile) await signingKeys.publicKeys();
   const [throttle, lastUse, failedLogins] = [new Throttle(settings), new LastUse(), new FailedLogins(store)];

@@ -20,6 +20,12 @@ export function assertKnownFormat(format: number): void {
   }
 }
 
+export class NoStoreError extends CommandError {
+  constructor(location: string) {
+    super(`There is no store in ${location}. Name the server's with --store.`);
+  }
+}
+
 /** Records in the order of their keys; with `between`, in no particular order. */
 export interface Selection {
   where?: { index: string; equals: IndexValue } | { index: string; between: [number, number] };

@@ -9,11 +9,11 @@ export function describeLocation(location: string): string {
   return isMongoUri(location) ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
 }
 
-/** Opens a folder as the embedded store, or a `mongodb://` URI, and creates what is missing. */
-export async function openStore(location: string, cacheSize = 1000): Promise<Store> {
+/** Opens a folder as the embedded store, or a `mongodb://` URI. Where there is no store it makes one, if it may. */
+export async function openStore(location: string, { cacheSize = 1000, create = true } = {}): Promise<Store> {
   const backend = isMongoUri(location)
-    ? await (await import('./mongo/backend.js')).openMongo(location, describeLocation(location))
-    : await (await import('./sqlite/backend.js')).openSqlite(location);
+    ? await (await import('./mongo/backend.js')).openMongo(location, describeLocation(location), create)
+    : await (await import('./sqlite/backend.js')).openSqlite(location, create);
   const store = new Store(backend, cacheSize);
   try {
     await store.confirm();

@@ -61,6 +61,8 @@ export interface ImportMark {
   key: string;
   /** The user whom it became or belongs to, if any. */
   uid: number;
+  /** A hash of what was imported, to tell another record of the same name. */
+  digest: string;
 }
 
 export interface Role {

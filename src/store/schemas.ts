@@ -184,7 +184,7 @@ const changes = schema<Records['changes']>({
 export const SCHEMAS: Record<TableName, Schema> = {
   users,
   groups,
-  imported: schema<Records['imported']>({ key: requiredText, uid: number }),
+  imported: schema<Records['imported']>({ key: requiredText, uid: number, digest: anyText }),
   retired: schema<Records['retired']>({ name: requiredText }),
   roles,
   tokens,

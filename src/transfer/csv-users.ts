@@ -5,6 +5,7 @@ import { assertUsableHash } from '../passwords/foreign.js';
 import { roleNamed } from '../policy/world.js';
 import type { Grant, User } from '../store/records.js';
 import type { Transaction } from '../store/transaction.js';
+import { hashSecret } from '../tokens/secret.js';
 import { type Author, draftUser, insertUser } from '../users/accounts.js';
 import { type Column, readTable } from './csv-table.js';
 import { badEntry, badRecord, type Outcome, type Source } from './source.js';
@@ -48,7 +49,11 @@ export function csvSource(
 
     const existing = await tx.users.findOne('nameKey', key);
     if (existing) return assertSame(existing, fields);
-    await insertUser(tx, author, await draftUser(tx, author, fields));
+    const mark = `csv-row ${hashSecret(JSON.stringify([key, fields.email, fields.roles]))}`;
+    if (await tx.imported.get(mark))
+      return { leftOut: 'this row was imported before, and its user has since been deleted or renamed' };
+    const { uid } = await insertUser(tx, author, await draftUser(tx, author, fields));
+    await tx.imported.insert({ key: mark, uid });
     return 'added';
   }
 

@@ -1,19 +1,10 @@
 import { CommandError } from '../errors.js';
-import type { Hasher } from '../passwords/hasher.js';
-import type { Store } from '../store/store.js';
-import type { Author } from '../users/accounts.js';
 import { csvSource } from './csv-users.js';
 import { jsonRecords } from './json-records.js';
 import { exportSource, tryParse } from './restore.js';
 import { sisEntry } from './sis.js';
-import type { Source } from './source.js';
+import type { Importer, Source } from './source.js';
 import { readLines, readText, type TextFile } from './text-file.js';
-
-export interface Importer {
-  store: Store;
-  author: Author;
-  hasher: Hasher;
-}
 
 /** Tells a file's format from its content, never from its name. */
 export async function recognise(file: TextFile, importer: Importer): Promise<Source> {
@@ -40,11 +31,11 @@ async function firstText(file: TextFile): Promise<string | undefined> {
   return undefined;
 }
 
-async function jsonSource(file: TextFile, { store, author, hasher }: Importer): Promise<Source> {
+async function jsonSource(file: TextFile, importer: Importer): Promise<Source> {
   const records = () => jsonRecords(readLines(file));
   let first: Record<string, unknown> | undefined;
   for await (const record of records()) if ('text' in record && (first = tryParse(record.text))) break;
-  if (first && 'gatehouse_export' in first) return exportSource(file.path, first, records, store);
+  if (first && 'gatehouse_export' in first) return exportSource(file.path, first, records, importer.store);
   if (first && 'table' in first && 'record' in first)
     throw new CommandError(`${file.path} lacks the first line of an export.`);
   return {
@@ -52,7 +43,7 @@ async function jsonSource(file: TextFile, { store, author, hasher }: Importer): 
     format: first && 'username' in first ? 'tokens' : 'users',
     notices: [],
     async *entries() {
-      for await (const record of records()) yield sisEntry(record, author, hasher);
+      for await (const record of records()) yield sisEntry(record, importer);
     },
   };
 }

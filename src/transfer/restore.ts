@@ -22,6 +22,9 @@ import { badEntry, badRecord, type Entry, type Outcome, type Source } from './so
  */
 type Mode = 'begin' | 'resume' | 'done' | 'compare';
 
+/** The mark of a store that holds only part of an export. */
+export const RESTORE_UNFINISHED = 'restore unfinished';
+
 export async function exportSource(
   path: string,
   header: Record<string, unknown>,
@@ -29,16 +32,16 @@ export async function exportSource(
   store: Store,
 ): Promise<Source> {
   const { id, counters } = checkedHeader(path, header);
-  const [begun, done] = [`restore-begun ${id}`, `restore-done ${id}`];
+  const begun = `restore ${id}`;
   const marked = (key: string) => store.tables.imported.get(key);
   const empty = await store.preview(isUnused);
-  const mode: Mode = (await marked(done))
-    ? 'done'
-    : (await marked(begun))
+  const mode: Mode = (await marked(begun))
+    ? (await marked(RESTORE_UNFINISHED))
       ? 'resume'
-      : empty
-        ? 'begin'
-        : 'compare';
+      : 'done'
+    : empty
+      ? 'begin'
+      : 'compare';
   const replacesAdmin = mode === 'begin' && (await store.sized('users').size()) > 0;
 
   async function begin(tx: Transaction): Promise<void> {
@@ -48,11 +51,11 @@ export async function exportSource(
       for await (const row of draft.stored.scan()) draft.remove(row);
     }
     tx.counters = { ...counters };
-    await tx.imported.insert({ key: begun });
+    for (const key of [begun, RESTORE_UNFINISHED]) await tx.imported.insert({ key });
   }
 
   async function end(tx: Transaction): Promise<void> {
-    await tx.imported.insert({ key: done });
+    tx.imported.remove({ key: RESTORE_UNFINISHED, uid: 0, digest: '' });
     await recordEvent(tx, { action: 'restore', actor: OPERATOR, method: 'import', target: '', about: [] });
   }
 
@@ -87,7 +90,11 @@ export async function exportSource(
 
   const notices = [
     ...(replacesAdmin ? ['the export replaces the admin that this new store made for itself'] : []),
-    ...(mode === 'done' ? ['this export has been restored here before'] : []),
+    ...(mode === 'done'
+      ? [
+          'this export was restored here before, so nothing is written. To restore it anew, use an empty store',
+        ]
+      : []),
   ];
   return { path, format: 'export', notices, entries };
 }
@@ -106,7 +113,6 @@ async function restoreRecord(
   mode: Mode,
   rehearsal: boolean,
 ): Promise<Outcome> {
-  if (mode === 'done' || (mode === 'compare' && table === 'events')) return 'unchanged';
   const row = await validated(table, fields);
   if ('expiresAt' in row && isExpired(row, tx.now)) return { leftOut: 'it has expired', quietly: true };
   const draft = tx[table] as DraftTable<ExportedTable>;
@@ -114,6 +120,8 @@ async function restoreRecord(
   const existing = await draft.get(key);
   const withoutUse = (record: object) => ({ ...record, lastUsedAt: 0 });
   if (existing && isDeepStrictEqual(withoutUse(existing), withoutUse(row))) return 'unchanged';
+  if (mode === 'done' || (mode === 'compare' && table === 'events'))
+    return { leftOut: 'the store has moved on', quietly: true };
   if (existing || mode === 'compare') {
     throw badRecord(
       `${table} ${quote(String(key))} differs from the store, and an export is restored only into an empty one`,

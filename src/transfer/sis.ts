@@ -2,16 +2,16 @@ import mongoose from 'mongoose';
 import { isObject, parseJson } from '../api/json-text.js';
 import { invalid, quote } from '../errors.js';
 import { SIS_WRAP } from '../passwords/foreign.js';
-import { type Hasher, NO_HASH_YET } from '../passwords/hasher.js';
+import { NO_HASH_YET } from '../passwords/hasher.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import type { Stamp } from '../store/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { hashSecret, newTokenId } from '../tokens/secret.js';
-import { type Author, draftUser, insertUser } from '../users/accounts.js';
+import { draftUser, insertUser } from '../users/accounts.js';
 import { toGrants } from '../users/message.js';
 import type { JsonRecord } from './json-records.js';
-import { badEntry, badRecord, type Entry, type Outcome } from './source.js';
+import { badEntry, badRecord, type Entry, type Importer, type Outcome } from './source.js';
 
 /** Reads what `mongoexport` writes for SIS's `sis_users` and `sis_tokens`. */
 
@@ -19,7 +19,8 @@ type Document = Record<string, unknown>;
 
 const { EJSON, ObjectId } = mongoose.mongo.BSON;
 
-export function sisEntry(record: JsonRecord, author: Author, hasher: Hasher): Entry {
+export function sisEntry(record: JsonRecord, importer: Importer): Entry {
+  const { hasher } = importer;
   const { line } = record;
   if ('problem' in record) return badEntry(line, record.problem);
   let document: Document;
@@ -32,7 +33,7 @@ export function sisEntry(record: JsonRecord, author: Author, hasher: Hasher): En
   }
   if (!isObject(document)) return badEntry(line, 'the record is not a SIS user or token');
   if ('username' in document)
-    return { line, kind: 'tokens', write: (tx) => writeToken(tx, author, document) };
+    return { line, kind: 'tokens', write: (tx) => writeToken(tx, importer, document) };
 
   let pw = NO_HASH_YET;
   return {
@@ -41,17 +42,28 @@ export function sisEntry(record: JsonRecord, author: Author, hasher: Hasher): En
     async prepare() {
       if (document.pw) pw = SIS_WRAP + (await hasher.hash((document.pw as string).toLowerCase()));
     },
-    write: (tx) => writeUser(tx, author, document, pw),
+    write: (tx) => writeUser(tx, importer, document, pw),
   };
 }
 
-async function writeUser(tx: Transaction, author: Author, document: Document, pw: string): Promise<Outcome> {
+async function writeUser(
+  tx: Transaction,
+  { author, disputedNames }: Importer,
+  document: Document,
+  pw: string,
+): Promise<Outcome> {
   const name = text(document, 'name');
+  const identity = hashSecret(
+    JSON.stringify(['_id', 'email', 'super_user', 'roles'].map((field) => document[field])),
+  );
   // The mark outlives the user, so that a second run brings back nobody who was deleted or renamed since.
-  if (await tx.imported.get(`sis-user ${name}`)) {
-    if (tx.imported.edits.has(`sis-user ${name}`))
-      throw badRecord(`name ${quote(name)} is in an earlier record too`);
-    return 'unchanged';
+  const mark = await tx.imported.get(`sis-user ${name}`);
+  if (mark?.digest === identity) return 'unchanged';
+  if (mark) {
+    disputedNames.add(name);
+    throw badRecord(
+      `a user ${quote(name)} with another _id, email or roles was imported before. An import changes no user who exists`,
+    );
   }
   const digest = text(document, 'pw');
   if (digest && !/^[0-9a-f]{64}$/i.test(digest)) throw invalid('pw', 'must be a SHA-256 in hexadecimal');
@@ -71,11 +83,15 @@ async function writeUser(tx: Transaction, author: Author, document: Document, pw
     ...stampOf(document),
   });
   await insertUser(tx, author, user);
-  await tx.imported.insert({ key: `sis-user ${name}`, uid: user.uid });
+  await tx.imported.insert({ key: `sis-user ${name}`, uid: user.uid, digest: identity });
   return 'added';
 }
 
-async function writeToken(tx: Transaction, author: Author, document: Document): Promise<Outcome> {
+async function writeToken(
+  tx: Transaction,
+  { author, disputedNames }: Importer,
+  document: Document,
+): Promise<Outcome> {
   const [secret, username] = [text(document, 'name'), text(document, 'username')];
   if (!/^[\x21-\x7e]{16,512}$/.test(secret))
     throw invalid('name', "must be the token's secret, of 16 characters or more");
@@ -92,6 +108,8 @@ async function writeToken(tx: Transaction, author: Author, document: Document): 
     throw badRecord(
       `its user ${quote(username)} has not been imported from SIS. Give the sis_users file too`,
     );
+  if (disputedNames.has(username))
+    throw badRecord(`its user ${quote(username)} is not the one who was imported before`);
   const user = await tx.userByUid(mark.uid);
   if (!user) return { leftOut: `${quote(username)} has been deleted` };
   const kind = expiresAt === undefined ? 'persistent' : 'temporary';

@@ -1,5 +1,17 @@
 import { ServiceError } from '../errors.js';
+import type { Hasher } from '../passwords/hasher.js';
+import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
+import type { Author } from '../users/accounts.js';
+
+/** What the files of one import share. */
+export interface Importer {
+  store: Store;
+  author: Author;
+  hasher: Hasher;
+  /** SIS names that stand for two different users, so that it is not known whose their tokens are. */
+  disputedNames: Set<string>;
+}
 
 /** What became of a record: one of the two usual fates, or why it was left out on purpose. */
 export type Outcome = 'added' | 'unchanged' | { leftOut: string; quietly?: boolean };

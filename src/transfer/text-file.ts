@@ -103,6 +103,6 @@ async function readStart(path: string): Promise<Buffer> {
 function undecodable({ path }: TextFile, encoding: string, line: number): CommandError {
   return new CommandError(
     `${path}:${line}: this line is not ${encoding.toUpperCase()} text. Save the file as UTF-8, or name its code page: ` +
-      '--encoding windows-1252 is what Excel writes in Western Europe and the Americas.',
+      '--encoding windows-1252 is what Excel writes in Western Europe and the Americas. If the line shows U+FFFD, retype that character.',
   );
 }

@@ -60,9 +60,9 @@ describe('kill -9 of the server under writes', function () {
 describe('a restore that is killed', () => {
   after(runCleanUps);
 
-  it('is finished by running it again', async () => {
+  it('is not served, and is finished by running it again', async () => {
     const [source, target] = [STORES.SQLite(), STORES.SQLite()];
-    const rows = Array.from({ length: 4000 }, (_, i) => `user${i},a@example.com,ops:user`);
+    const rows = Array.from({ length: 1500 }, (_, i) => `user${i},a@example.com,ops:user`);
     await gatehouse([
       'import',
       '--store',
@@ -73,10 +73,11 @@ describe('a restore that is killed', () => {
     const child = spawn(process.execPath, [MAIN, 'import', '--store', target, backup], { env: ENV });
     child.stderr.on('data', (text) => String(text).includes('Wrote') && child.kill('SIGKILL'));
     await once(child, 'exit');
+    expect((await gatehouse(['serve', '--store', target])).stderr).to.include('only part of an export');
     const [, added, there] = /users: (\d+) added, (\d+) already/
       .exec((await gatehouse(['import', '--store', target, backup])).stdout)
       .map(Number);
-    expect([added > 0, there > 0, added + there]).to.deep.equal([true, true, 4000]);
+    expect([added > 0, there > 0, added + there]).to.deep.equal([true, true, 1500]);
   });
 });
 

@@ -102,6 +102,6 @@ describeServer("the manual's commands", {}, (api) => {
       cwd,
       env: { GATEHOUSE_TOKEN: backend.secret },
     });
-    expect(stdout).to.include(`true ${user.name} has role user in "ops"`).and.include('NOT_SUPER_USER');
+    expect(stdout).to.include(`true ${user.name} has role user in "ops"`).and.include('USER_NOT_FOUND');
   });
 });

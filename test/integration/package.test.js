@@ -12,7 +12,7 @@ import { CheckRequest } from 'gatehouse/generated';
 
 const client = connect({ address: process.argv[2], credentials: { username: 'admin', password: '${ADMIN_PASSWORD}' } });
 const user: User | undefined = (await client.whoAmI()).user;
-console.log(user?.name, (await client.check(CheckRequest.create({ action: 'read', username: 'admin' }))).allowed);
+console.log(user?.name, (await client.check({ action: CheckRequest.create({ action: 'read' }).action })).allowed);
 console.log(import.meta.resolve('gatehouse/proto/gatehouse/v1/access.proto'));
 // @ts-expect-error The types are real only if they refuse this.
 export const wrong = () => client.check({ owners: 'ops' });

@@ -1,10 +1,11 @@
-import type { Command } from 'commander';
+import { type Command, CommanderError } from 'commander';
 import type { Event } from '../../client/index.js';
 import { count, moment, remoteCommand, repeated } from './command.js';
 import { type Columns, table } from './format.js';
 import { askPassword } from './prompt.js';
 
 const DENIED = 1;
+const HELP_ALONE = ['node', 'gatehouse', 'check', '--help'].length;
 
 const EVENT_COLUMNS: Columns<Event> = {
   time: (event) => event.time,
@@ -61,6 +62,10 @@ export function addQuestionCommands(program: Command): void {
       if (!answer.allowed) process.exitCode = DENIED;
     },
   )
+    .exitOverride((error) => {
+      // An owner that reads `--help` must not make a script see 0, which means allowed.
+      throw process.argv.length > HELP_ALONE ? new CommanderError(2, error.code, error.message) : error;
+    })
     .option('--user <name>', 'Ask about this user. (default: yourself)')
     .option('--token', 'Ask about a token, from a prompt or standard input.')
     .option('--new-owner <group>', 'An owner that the object will have. May be repeated.', repeated)

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
 import { CommandError, messageOf, ServiceError } from '../../errors.js';
-import { assertKnownFormat, type Backend, EMPTY_HEAD } from '../backend.js';
+import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';
 import { replicaSetWriting, type Writing } from './replica-set.js';
@@ -12,7 +12,7 @@ const DUPLICATE_KEY = 11000;
 const OUT_OF_DISK_SPACE = 14031;
 
 /** MongoDB, for several instances. `shown` is the URI as it may be printed. */
-export async function openMongo(uri: string, shown: string): Promise<Backend> {
+export async function openMongo(uri: string, shown: string, create: boolean): Promise<Backend> {
   const connection = mongoose.createConnection();
   let collections: Collections;
   let writing: Writing;
@@ -34,7 +34,10 @@ export async function openMongo(uri: string, shown: string): Promise<Backend> {
       bufferCommands: false,
     });
     collections = new Collections(connection);
-    await initialise(collections);
+    const head = await collections.head.findOne(HEAD);
+    if (head) assertKnownFormat(head.format);
+    else if (create) await initialise(collections);
+    else throw new NoStoreError(shown);
     const hello = await connection.getClient().db('admin').command({ hello: 1 });
     writing = (hello.setName || hello.msg === 'isdbgrid' ? replicaSetWriting : standaloneWriting)(
       collections,
@@ -61,11 +64,9 @@ export async function openMongo(uri: string, shown: string): Promise<Backend> {
 
 /** Every step may be taken by several instances at once. The head comes last, so it vouches for the rest. */
 async function initialise(collections: Collections): Promise<void> {
-  const head = await collections.head.findOne(HEAD);
-  if (head) return assertKnownFormat(head.format);
   await collections.create();
   await collections.head
-    .updateOne(HEAD, { $setOnInsert: EMPTY_HEAD }, { upsert: true })
+    .updateOne(HEAD, { $setOnInsert: EMPTY_HEAD, NoStoreError }, { upsert: true })
     .catch((error: { code?: number }) => {
       if (error.code !== DUPLICATE_KEY) rethrow(error);
     });

@@ -1,16 +1,17 @@
-import { chmodSync, closeSync, mkdirSync, openSync } from 'node:fs';
+import { chmodSync, closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { CommandError, messageOf } from '../../errors.js';
-import { assertKnownFormat, type Backend, EMPTY_HEAD, TURN_TIMEOUT_MS } from '../backend.js';
+import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError, TURN_TIMEOUT_MS } from '../backend.js';
 import { Connection } from './connection.js';
 import { createTables } from './layout.js';
 
-export const DATABASE_FILE = 'gatehouse.db';
+const DATABASE_FILE = 'gatehouse.db';
 
 /** The embedded store: one SQLite file in a folder that only its owner can read. */
-export async function openSqlite(folder: string): Promise<Backend> {
+export async function openSqlite(folder: string, create: boolean): Promise<Backend> {
   const file = join(folder, DATABASE_FILE);
+  if (!create && !existsSync(file)) throw new NoStoreError(folder);
   let writer: Connection;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
