@@ -4,8 +4,8 @@ import { promisify } from 'node:util';
 import { pathOf } from './servers.js';
 
 export const GENERATOR = pathOf('../.cache/bin/load');
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
 
 /** One run, with 64 calls in flight unless the plan says otherwise. One wrong answer ends the benchmark. */
 export async function load({ server, ...plan }, more = {}) {

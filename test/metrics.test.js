@@ -28,6 +28,7 @@ describeBoth('metrics', {}, (api) => {
       'calls_total{rpc="Check",code="OK"}': 1,
       'calls_total{rpc="Check",code="UNAUTHENTICATED"}': 1,
       'call_duration_seconds_count{rpc="BatchCheck",code="OK"}': 1,
+      'call_duration_seconds_bucket{rpc="BatchCheck",code="OK",le="+Inf"}': 1,
       'decisions_total{result="allowed"}': 2,
       'decisions_total{result="denied"}': 2,
       'logins_total{result="ok"}': 1,

@@ -11,8 +11,8 @@ export function explain(world: World, subject: Actor, question: Question, decisi
   if (decision.allowed) {
     if (isSuper(subject)) return `${name} is a super user`;
     if (subject.user.superUser) return `${name} is a super user, and the token's scope allows it`;
-    const grants = [...decision.grants].map(
-      ([owner, { group, role }]) =>
+    const grants = decision.grants.map(
+      ({ owner, grant: { group, role } }) =>
         `role ${role} in "${group}"${owner === group ? '' : ` (above "${owner}")`}`,
     );
     return `${name} has ${summary(grants)}`;
@@ -29,6 +29,7 @@ export function explain(world: World, subject: Actor, question: Question, decisi
 }
 
 function summary(items: string[]): string {
-  const more = items.length - NAMED;
-  return more > 0 ? `${items.slice(0, NAMED).join(', ')} and ${more} more` : items.join(', ');
+  let text = items[0] ?? '';
+  for (let i = 1; i < Math.min(items.length, NAMED); i++) text += `, ${items[i]}`;
+  return items.length > NAMED ? `${text} and ${items.length - NAMED} more` : text;
 }

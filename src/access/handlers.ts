@@ -8,7 +8,8 @@ import type { Actor } from '../policy/actions.js';
 import { decide } from '../policy/check.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
-import { authenticate, findHolder } from '../tokens/authenticate.js';
+import { isPersonal, type World } from '../policy/world.js';
+import { authenticate, cachedHolder, findHolder } from '../tokens/authenticate.js';
 import { hashSecret } from '../tokens/secret.js';
 import { findUser } from '../users/lookup.js';
 import { explain } from './explain.js';
@@ -29,35 +30,33 @@ export function accessHandlers({
 }: Dependencies): Handlers<'AccessService'> {
   const { cache } = store;
 
-  async function subjectOf({ token, username }: CheckRequest, caller: Holder): Promise<Actor | NoSubject> {
-    if (token !== undefined) {
-      const holder = await findHolder(cache, { hash: hashSecret(token) });
-      if (!holder) return { username: '', reason: 'the token is unknown, expired or revoked' };
-      lastUse.note(holder.token);
-      if (mustHaveChangedPassword(holder.user, holder.token) === ALLOWED) return holder;
-      return { username: holder.user.name, reason: `${holder.user.name} must first change their password` };
-    }
-    if (username === undefined) return caller;
+  function byToken(holder: Holder | undefined): Actor | NoSubject {
+    if (!holder) return { username: '', reason: 'the token is unknown, expired or revoked' };
+    lastUse.note(holder.token);
+    if (mustHaveChangedPassword(holder.user, holder.token) === ALLOWED) return holder;
+    return { username: holder.user.name, reason: `${holder.user.name} must first change their password` };
+  }
+
+  async function byName(username: string, caller: Holder): Promise<Actor | NoSubject> {
     const user = await findUser(cache, { mode: settings.directory, actor: caller }, username);
     if (!user) return { username: '', reason: 'there is no such user' };
     return user.disabled ? { username, reason: `${username} is disabled` } : { user, scopes: [] };
   }
 
+  /** A question whose token is cached, and which names no personal group, is answered without a wait. */
   async function answer(request: CheckRequest, caller: Holder): Promise<CheckResponse> {
-    const subject = await subjectOf(request, caller);
-    const groups = request.owners.concat(request.newOwners);
-    if ('reason' in subject) return { allowed: false, ...subject, missing: [...new Set(groups)] };
-    const world = await worldWith(cache, groups);
-    const decision = decide(world, subject, request);
-    return {
-      allowed: decision.allowed,
-      username: subject.user.name,
-      reason: explain(world, subject, request, decision),
-      missing: decision.allowed ? [] : decision.missing,
-    };
-  }
-
-  function counted(response: CheckResponse): CheckResponse {
+    const { token, username, owners, newOwners } = request;
+    let subject: Actor | NoSubject = caller;
+    if (token !== undefined) {
+      const presented = { hash: hashSecret(token) };
+      subject = byToken(cachedHolder(cache, presented) ?? (await findHolder(cache, presented)));
+    } else if (username !== undefined) subject = await byName(username, caller);
+    const personal = owners.some(isPersonal) || newOwners.some(isPersonal);
+    const response = respond(
+      personal ? await worldWith(cache, [...owners, ...newOwners]) : cache.world,
+      subject,
+      request,
+    );
     metrics.decisions[response.allowed ? 'allowed' : 'denied']++;
     return response;
   }
@@ -71,16 +70,29 @@ export function accessHandlers({
   return {
     async check(request, call) {
       assertQuestion(request);
-      return counted(await answer(request, request.consistent ? await confirmed(call) : callerOf(call)));
+      return answer(request, request.consistent ? await confirmed(call) : callerOf(call));
     },
 
     async batchCheck({ checks }, call) {
       checks.forEach(assertQuestion);
       const caller = checks.some((check) => check.consistent) ? await confirmed(call) : callerOf(call);
       const results: CheckResponse[] = [];
-      for (const check of checks) results.push(counted(await answer(check, caller)));
+      for (const check of checks) results.push(await answer(check, caller));
       return { results };
     },
+  };
+}
+
+function respond(world: World, subject: Actor | NoSubject, request: CheckRequest): CheckResponse {
+  if ('reason' in subject)
+    return { allowed: false, ...subject, missing: [...new Set([...request.owners, ...request.newOwners])] };
+  const decision = decide(world, subject, request);
+  const { allowed, missing } = decision;
+  return {
+    allowed,
+    username: subject.user.name,
+    reason: explain(world, subject, request, decision),
+    missing,
   };
 }
 

@@ -15,6 +15,7 @@ import { requestIdFrom } from '../pipeline/request-id.js';
 import type { Port } from '../server/port.js';
 import type { Settings } from '../settings/settings.js';
 import { Arrivals } from './arrivals.js';
+import { responseEncoder } from './encode.js';
 import { addReflection } from './reflection.js';
 import { toGrpcStatus } from './status.js';
 
@@ -48,7 +49,11 @@ export function createGrpcPort(
   const budget = new ByteBudget();
   for (const rpc of RPCS) {
     // The pipeline decodes, so that a malformed request is INVALID_ARGUMENT and not INTERNAL.
-    const definition = { ...rpc.definition, requestDeserialize: (bytes: Buffer) => bytes };
+    const definition = {
+      ...rpc.definition,
+      requestDeserialize: (bytes: Buffer) => bytes,
+      responseSerialize: responseEncoder(rpc),
+    };
     grpc.addService({ [rpc.key]: definition }, { [rpc.key]: unary(rpc, pipeline, budget) });
   }
   const health = new HealthImplementation();
@@ -99,12 +104,9 @@ function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCal
 class GrpcIncoming implements Incoming {
   readonly transport = 'grpc';
   readonly requestId: string;
-  private readonly peer: string;
 
   constructor(private readonly call: ServerUnaryCall<Buffer, Message>) {
     this.requestId = requestIdFrom(this.header('x-request-id'));
-    // Asked for later it would be unknown once the client hangs up, and a guesser could dodge the throttle.
-    this.peer = call.getPeer();
   }
 
   header(name: string): string | undefined {
@@ -113,7 +115,7 @@ class GrpcIncoming implements Incoming {
   }
 
   peerAddress(): string {
-    return this.peer.slice(0, this.peer.lastIndexOf(':'));
+    return this.call.getPeer().replace(/:\d+$/, '');
   }
 
   certificate(): ReturnType<Incoming['certificate']> {

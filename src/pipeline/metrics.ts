@@ -1,9 +1,8 @@
-import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { collectDefaultMetrics, Counter, Gauge, type Metric, Registry } from 'prom-client';
 import type { Rpc } from '../api/rpcs.js';
 import type { Reason, Status } from '../errors.js';
 import type { Store } from '../store/store.js';
-
-const BUCKETS_SECS = [0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10];
+import { CallCounts, type Sample } from './call-counts.js';
 
 const LOGIN_RESULTS: Partial<Record<Reason, string>> = {
   LOGIN_FAILED: 'failed',
@@ -15,8 +14,7 @@ export class Metrics {
   readonly registry = new Registry();
   /** Plain numbers, read at each scrape, since a batch counts a thousand of these. */
   readonly decisions = { allowed: 0, denied: 0 };
-  private readonly calls: Counter;
-  private readonly latency: Histogram;
+  private readonly calls = new CallCounts();
   private readonly logins: Counter;
 
   constructor(store: Store) {
@@ -42,11 +40,18 @@ export class Metrics {
         },
       });
 
-    this.calls = new Counter(named('calls_total', 'Calls that have ended.', 'rpc', 'code'));
-    this.latency = new Histogram({
-      ...named('call_duration_seconds', 'Time from a whole request to its answer.', 'rpc', 'code'),
-      buckets: BUCKETS_SECS,
-    });
+    const sampled = (name: string, help: string, type: string, read: (name: string) => Sample[]) => {
+      const metric = { name: `gatehouse_${name}`, help, type };
+      this.registry.registerMetric({
+        ...metric,
+        get: () => ({ ...metric, values: read(metric.name) }),
+      } as object as Metric);
+    };
+
+    sampled('calls_total', 'Calls that have ended.', 'counter', () => this.calls.totals());
+    sampled('call_duration_seconds', 'Time from a whole request to its answer.', 'histogram', (name) =>
+      this.calls.histogram(name),
+    );
     this.logins = new Counter(named('logins_total', 'Calls of Login and Exchange.', 'result'));
     totals('decisions_total', 'Answers of Check and BatchCheck.', () => this.decisions);
     totals('cache_lookups_total', 'Look-ups of users and tokens.', () => ({
@@ -61,9 +66,7 @@ export class Metrics {
   }
 
   call(rpc: Rpc, ms: number, failure: { status: Status; reason: Reason } | undefined): void {
-    const labels = { rpc: rpc.name, code: failure?.status ?? 'OK' };
-    this.calls.inc(labels);
-    this.latency.observe(labels, ms / 1000);
+    this.calls.add(rpc.name, failure?.status ?? 'OK', ms / 1000);
     if (rpc.credential === 'login')
       this.logins.inc({ result: failure ? (LOGIN_RESULTS[failure.reason] ?? 'other') : 'ok' });
   }

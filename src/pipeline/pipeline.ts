@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Rpc } from '../api/rpcs.js';
 import type { Message } from '../api/shape.js';
 import type { Context } from '../context.js';
@@ -6,7 +7,7 @@ import { readsEverything } from '../policy/reading.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { assertAllowed } from '../policy/verdict.js';
 import { selectionOf } from '../query/selection.js';
-import { authenticate } from '../tokens/authenticate.js';
+import { authenticate, cachedHolder } from '../tokens/authenticate.js';
 import { clientAddress } from './address.js';
 import { type AllHandlers, type Call, type Holder, type Incoming, noToken } from './call.js';
 import { presentedToken } from './credentials.js';
@@ -17,6 +18,7 @@ type Handler = (request: Message, call: Call) => Promise<Message>;
 export class Pipeline {
   private running = 0;
   private lastEndedAt = 0;
+  private round: Promise<void> | undefined;
   private opening: Promise<unknown> | undefined;
 
   constructor(
@@ -38,16 +40,20 @@ export class Pipeline {
   async run(rpc: Rpc, incoming: Incoming, decode: () => Message): Promise<Message> {
     const { store, settings } = this.context;
     const startedAt = performance.now();
+    let address: string | undefined;
     const call: Call = {
       incoming,
       method: rpc.name,
       requestId: incoming.requestId,
-      address: () => clientAddress(incoming, settings.trustedProxies),
+      address: () => (address ??= clientAddress(incoming, settings.trustedProxies)),
       caller: undefined,
     };
     let failure: ServiceError | undefined;
     try {
       if (++this.running > settings.maxCalls) throw overloaded(settings.maxCalls);
+      // Once the client hangs up its address is gone, and a guesser could dodge the throttle. A check needs none.
+      if (!rpc.rules.quiet) call.address();
+      await this.nextRound();
       if (this.opening) await this.opening;
       if (!store.fresh) await store.confirm();
       call.caller = await this.admit(rpc, incoming);
@@ -65,6 +71,14 @@ export class Pipeline {
     }
   }
 
+  /**
+   * The calls that arrive in one turn of the event loop go through each step together, while its code and
+   * data are in the processor's cache, and not one by one between the reads of their sockets.
+   */
+  private nextRound(): Promise<void> {
+    return (this.round ??= setImmediate().then(() => (this.round = undefined)));
+  }
+
   /** Demands the credential that the RPC declares. */
   private async admit({ credential, rules }: Rpc, incoming: Incoming): Promise<Holder | undefined> {
     const { store, settings, lastUse } = this.context;
@@ -79,7 +93,7 @@ export class Pipeline {
       throw noToken();
     }
     if (credential === 'any-token') return undefined;
-    const caller = await authenticate(store.cache, presented);
+    const caller = cachedHolder(store.cache, presented) ?? (await authenticate(store.cache, presented));
     if (!rules.beforePasswordChange) assertAllowed(mustHaveChangedPassword(caller.user, caller.token));
     lastUse.note(caller.token);
     return caller;

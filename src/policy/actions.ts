@@ -18,14 +18,24 @@ export const isSuper = (actor: Actor): boolean => actor.user.superUser && !isSco
 export const isSelf = (actor: Actor, user: User): boolean => actor.user.uid === user.uid;
 
 export function may(world: World, actor: Actor, action: string, group: string): boolean {
-  const userMay = actor.user.superUser || grantFor(world, actor.user, action, group) !== undefined;
-  return userMay && actor.scopes.every((scope) => scopeAllows(world, scope, action, group));
+  return basisFor(world, actor, action, group) !== undefined;
+}
+
+/** Why the actor may do the action in the group, if they may. */
+export function basisFor(
+  world: World,
+  { user, scopes }: Actor,
+  action: string,
+  group: string,
+): Grant | 'super user' | undefined {
+  for (const scope of scopes) if (!scopeAllows(world, scope, action, group)) return undefined;
+  return user.superUser ? 'super user' : grantFor(world, user, action, group);
 }
 
 /** The nearest of the user's roles that gives the action in the group. */
-export function grantFor(world: World, user: User, action: string, group: string): Grant | undefined {
+function grantFor(world: World, user: User, action: string, group: string): Grant | undefined {
   if (isPersonal(group) && group === personalName(user)) return { group, role: ADMIN };
-  return nearest(world, user.roles, action, group, () => true);
+  return nearest(world, user.roles, action, group);
 }
 
 export function scopeAllows(world: World, scope: Scope, action: string, group: string): boolean {
@@ -41,12 +51,12 @@ function nearest<G extends Grant>(
   grants: G[],
   action: string,
   name: string,
-  holds: (grant: G, gid: number) => boolean,
+  holds?: (grant: G, gid: number) => boolean,
 ): G | undefined {
   for (let group = world.group(name); group; group = world.group(group.parent)) {
     const grant = grantIn(grants, group.name);
     if (!grant || (group.name !== name && !flowsInto(grant.role, name))) continue;
-    if (includes(actionsOf(world, grant.role), action) && holds(grant, group.gid)) return grant;
+    if (includes(actionsOf(world, grant.role), action) && (!holds || holds(grant, group.gid))) return grant;
   }
   return undefined;
 }

@@ -1,5 +1,5 @@
 import type { Grant } from '../store/records.js';
-import { type Actor, grantFor, isSuper, may } from './actions.js';
+import { type Actor, basisFor, isSuper } from './actions.js';
 import type { World } from './world.js';
 
 export interface Question {
@@ -9,30 +9,44 @@ export interface Question {
   anyOwner: boolean;
 }
 
-export type Decision =
-  | {
-      allowed: true;
-      /** The user's grant for each owner that counted; none for a super user. */ grants: Map<string, Grant>;
-    }
-  | { allowed: false; missing: string[] };
+export interface Decision {
+  allowed: boolean;
+  /** If allowed: each owner that counted, with the user's grant for it. A super user needs none. */
+  grants: { owner: string; grant: Grant }[];
+  /** If denied: the owners that stand in the way. */
+  missing: string[];
+}
 
 /** May the subject do the action to an object with these owners? */
 export function decide(world: World, subject: Actor, question: Question): Decision {
-  const { action, owners, newOwners, anyOwner } = question;
-  const grants = new Map<string, Grant>();
-  if (isSuper(subject)) return { allowed: true, grants };
-  if (owners.length === 0) return { allowed: false, missing: [] };
+  if (isSuper(subject)) return { allowed: true, grants: [], missing: [] };
+  const decision: Decision = { allowed: question.owners.length > 0, grants: [], missing: [] };
+  if (!decision.allowed) return decision;
+  weigh(world, subject, question, question.owners, decision);
+  weigh(world, subject, question, question.newOwners, decision);
+  decision.allowed = decision.missing.length === 0;
+  return decision;
+}
 
-  const missing = new Set<string>();
-  for (const list of [owners, newOwners]) {
-    const held = list.filter((group) => may(world, subject, action, group));
-    if (!anyOwner || held.length === 0) {
-      for (const group of list) if (!held.includes(group)) missing.add(group);
+function weigh(
+  world: World,
+  subject: Actor,
+  { action, anyOwner }: Question,
+  owners: string[],
+  { grants, missing }: Decision,
+): void {
+  const missingBefore = missing.length;
+  for (const owner of owners) {
+    const basis = basisFor(world, subject, action, owner);
+    if (!basis) {
+      if (!missing.includes(owner)) missing.push(owner);
+      continue;
     }
-    for (const group of anyOwner ? held.slice(0, 1) : held) {
-      const grant = grantFor(world, subject.user, action, group);
-      if (grant) grants.set(group, grant);
+    if (basis !== 'super user') grants.push({ owner, grant: basis });
+    if (anyOwner) {
+      // One is enough, so the ones before it in this list are not in the way.
+      missing.length = missingBefore;
+      return;
     }
   }
-  return missing.size === 0 ? { allowed: true, grants } : { allowed: false, missing: [...missing] };
 }

@@ -6,12 +6,9 @@ import type { HttpAnswer } from './respond.js';
 export class HttpIncoming implements Incoming {
   readonly transport = 'rest';
   readonly requestId: string;
-  private readonly peer: string;
 
   constructor(private readonly request: FastifyRequest) {
     this.requestId = request.id;
-    // Asked for later it would be unknown once the client hangs up, and a guesser could dodge the throttle.
-    this.peer = request.raw.socket.remoteAddress ?? '';
   }
 
   header(name: string): string | undefined {
@@ -19,7 +16,7 @@ export class HttpIncoming implements Incoming {
   }
 
   peerAddress(): string {
-    return this.peer;
+    return this.request.raw.socket.remoteAddress ?? '';
   }
 
   certificate(): ReturnType<Incoming['certificate']> {

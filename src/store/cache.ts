@@ -30,9 +30,18 @@ export class Cache implements Directory {
     this.uids = new LRUCache({ max: size });
   }
 
+  /** Only what is in memory. Finding nothing here says nothing about the store. */
+  heldToken(hash: string): Token | undefined {
+    return this.counted(this.tokens.get(hash));
+  }
+
+  heldUser(uid: number): User | undefined {
+    return this.counted(this.users.get(uid));
+  }
+
   async tokenByHash(hash: string): Promise<Token | undefined> {
     return (
-      this.counted(this.tokens.get(hash)) ??
+      this.heldToken(hash) ??
       this.load(
         () => this.tables.tokens.findOne('hash', hash),
         (change) => change.tokenHashes.includes(hash),
@@ -42,7 +51,7 @@ export class Cache implements Directory {
   }
 
   async userByUid(uid: number): Promise<User | undefined> {
-    return this.counted(this.users.get(uid)) ?? this.loadUser(() => this.tables.users.findOne('uid', uid));
+    return this.heldUser(uid) ?? this.loadUser(() => this.tables.users.findOne('uid', uid));
   }
 
   async userByName(name: string): Promise<User | undefined> {
@@ -73,7 +82,6 @@ export class Cache implements Directory {
 
   private counted<R>(row: R | undefined): R | undefined {
     if (row) this.hits++;
-    else this.misses++;
     return row;
   }
 
@@ -97,6 +105,7 @@ export class Cache implements Directory {
     touches: (change: Change, row: R) => boolean,
     keep: (row: R) => void,
   ): Promise<R | undefined> {
+    this.misses++;
     for (;;) {
       const seen: Change[] = [];
       this.loads.add(seen);

@@ -61,6 +61,11 @@ export class DraftTable<T extends TableName> {
     return after;
   }
 
+  /** Skips validation, for a change to a field that has no rule and that no caller gave. */
+  replace(before: Records[T], after: Records[T]): void {
+    this.set(this.keyOf(before), before, after);
+  }
+
   remove(row: Records[T]): void {
     this.set(this.keyOf(row), row, undefined);
   }

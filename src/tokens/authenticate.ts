@@ -1,15 +1,33 @@
 import { ServiceError } from '../errors.js';
 import type { Holder, Presented } from '../pipeline/call.js';
 import { isLive } from '../policy/tokens.js';
+import type { Cache } from '../store/cache.js';
 import type { Directory } from '../store/directory.js';
+import type { Token, User } from '../store/records.js';
 
 /** Who holds a token, if it is live at this moment. */
 export async function findHolder(directory: Directory, presented: Presented): Promise<Holder | undefined> {
   const token = await directory.tokenByHash(presented.hash);
-  if (!token || (presented.id !== undefined && presented.id !== token.id)) return undefined;
-  const user = await directory.userByUid(token.uid);
-  if (!user || !isLive(token, user, token.hashes.indexOf(presented.hash), Date.now())) return undefined;
-  return { user, token, scopes: token.scopes, presented };
+  return toHolder(presented, token, token && (await directory.userByUid(token.uid)));
+}
+
+/** The same without a wait, if the cache has both the token and its user. */
+export function cachedHolder(cache: Cache, presented: Presented): Holder | undefined {
+  const token = cache.heldToken(presented.hash);
+  return toHolder(presented, token, token && cache.heldUser(token.uid));
+}
+
+function toHolder(
+  presented: Presented,
+  token: Token | undefined,
+  user: User | undefined,
+): Holder | undefined {
+  if (!token || !user || (presented.id !== undefined && presented.id !== token.id)) return undefined;
+  // The token was found by this hash, so with only one there is nothing to compare.
+  const position = token.hashes.length === 1 ? 0 : token.hashes.indexOf(presented.hash);
+  return isLive(token, user, position, Date.now())
+    ? { user, token, scopes: token.scopes, presented }
+    : undefined;
 }
 
 export async function authenticate(directory: Directory, presented: Presented): Promise<Holder> {

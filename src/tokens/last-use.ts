@@ -1,8 +1,11 @@
+import { setTimeout } from 'node:timers/promises';
 import type { Token } from '../store/records.js';
 import type { Store } from '../store/store.js';
 
 /** Small transactions leave room for callers' changes between them. */
-const BATCH = 100;
+const BATCH = 25;
+/** After each it rests this many times as long as it worked, so that checks keep the processor. */
+const REST_FACTOR = 20;
 /** A token in steady use is rewritten this seldom, except at shutdown. */
 const RESOLUTION_MS = 10 * 60_000;
 
@@ -29,17 +32,18 @@ export class LastUse {
       else this.uses.delete(id);
     }
     while (due.length > 0) {
-      const ids = due.splice(-BATCH);
+      const ids = due.splice(everything ? -40 * BATCH : -BATCH);
       const startedAt = Date.now();
       await store.change(async (tx) => {
         tx.keepCaches = true;
         for (const id of ids) {
           const token = await tx.tokens.get(id);
           if (token && this.of(token) > token.lastUsedAt)
-            await tx.tokens.update(token, { lastUsedAt: this.of(token) });
+            tx.tokens.replace(token, { ...token, lastUsedAt: this.of(token) });
         }
       });
       for (const use of ids.flatMap((id) => this.uses.get(id) ?? [])) use.saved = startedAt;
+      if (!everything) await setTimeout(REST_FACTOR * (Date.now() - startedAt), undefined, { ref: false });
     }
   }
 }
