@@ -5,6 +5,8 @@ import { pathOf } from './servers.js';
 
 export const GENERATOR = pathOf('../.cache/bin/load');
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9);
+/** For the parts whose rounds are long. */
+export const FEW_ROUNDS = Math.min(ROUNDS, 5);
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
 
 /** One run, with 64 calls in flight unless the plan says otherwise. One wrong answer ends the benchmark. */

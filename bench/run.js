@@ -19,7 +19,7 @@ const asked = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!asked.every((part) => PARTS.includes(part))) throw new Error(`The parts are ${PARTS.join(', ')}.`);
 
 console.log(
-  `${cpus()[0].model}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. Medians of ${ROUNDS} rounds of ${SECONDS} s.`,
+  `${cpus()[0].model}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. Medians of up to ${ROUNDS} rounds of ${SECONDS} s.`,
 );
 // The parts are loaded only now, since they import the peers that were just installed.
 for (const part of asked) await (await import(`./parts/${part}.js`)).run();

@@ -64,6 +64,13 @@ describe('the store contract', () => {
     expect([...(await select({ where: { index: 'uid', between: [1, 3] } }))]).to.have.members(['a', 'c']);
   });
 
+  it('gives each of many look-ups at once its own record', async () => {
+    await insert(...Array.from({ length: 150 }, (_, i) => user(`u${2 * i}`, 2 * i)));
+    const uids = Array.from({ length: 600 }, (_, i) => i % 300);
+    const found = await Promise.all(uids.map((uid) => store.tables.users.findOne('uid', uid)));
+    expect(found.map((row) => row?.name)).to.deep.equal(uids.map((uid) => (uid % 2 ? undefined : `u${uid}`)));
+  });
+
   it('scans more records than one batch holds, and counts them', async () => {
     await insert(...Array.from({ length: 1100 }, (_, i) => user(`u${i}`, i, inGroup('x'))));
     const seen = new Set();

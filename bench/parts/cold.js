@@ -1,5 +1,5 @@
 import { DataSet } from '../data.js';
-import { inRounds, load, printRuns, warmUp } from '../measure.js';
+import { inRounds, load, printRuns } from '../measure.js';
 import { grpcChecks } from '../plans.js';
 import { mongoOperations, startGatehouse, STORES } from '../servers.js';
 
@@ -8,7 +8,7 @@ export async function run() {
   const data = new DataSet(1);
   const pass = (store) => async () => {
     const server = await startGatehouse(store);
-    await warmUp(grpcChecks(server, [data.check(7)]));
+    await load(grpcChecks(server, [data.check(7)]));
     const operations = async () => (store === 'MongoDB' ? mongoOperations() : 0);
     const before = await operations();
     const result = await load(grpcChecks(server, data.spread()), { once: true, seconds: 120 });

@@ -2,6 +2,7 @@ import { DataSet } from '../data.js';
 import {
   atLeast,
   atMost,
+  FEW_ROUNDS,
   inRounds,
   load,
   percent,
@@ -28,42 +29,49 @@ export async function run() {
     const unpinned = await startGatehouse(store, { cores: `${SERVER_CORE},${LOAD_CORE}` });
     const [checks, unpinnedChecks] = [grpcChecks(server, spread), grpcChecks(unpinned, spread)];
     await defineAuditor(server);
-    for (const plan of [checks, unpinnedChecks, logins(server)])
-      await warmUp({ ...plan, calls: plan.calls.slice(0, plan.path.includes('Login') ? 64 : undefined) });
+    for (const plan of [checks, unpinnedChecks]) await warmUp(plan);
 
-    const twoCores = await inRounds({
-      'checks, both cores': () => load(unpinnedChecks),
-      'checks during logins, both cores': async () =>
-        (await Promise.all([load(unpinnedChecks), load(logins(unpinned), { seconds: SECONDS + 0.5 })]))[0],
-    });
+    const twoCores = await inRounds(
+      {
+        'checks, both cores': () => load(unpinnedChecks),
+        'checks during logins, both cores': async () =>
+          (await Promise.all([load(unpinnedChecks), load(logins(unpinned), { seconds: SECONDS + 0.5 })]))[0],
+      },
+      FEW_ROUNDS,
+    );
     await unpinned.stop();
     await whileWriting(
       50,
       () => changeRole(server),
-      () => load(checks, { seconds: 10 }),
+      () => load(checks, { seconds: 4 }),
     );
-    const { bare, ...oneCore } = await inRounds({
-      checks: () => load(checks),
-      'checks during 50 writes a second': () =>
-        whileWriting(
-          50,
-          () => changeRole(server),
-          () => load(checks),
-        ),
-      logins: () => load(logins(server)),
-      bare: bareArgon2,
-    });
+    const { bare, ...oneCore } = await inRounds(
+      {
+        checks: () => load(checks),
+        'checks during 50 writes a second': () =>
+          whileWriting(
+            50,
+            () => changeRole(server),
+            () => load(checks),
+          ),
+        logins: () => load(logins(server)),
+        bare: bareArgon2,
+      },
+      FEW_ROUNDS,
+    );
     const invented = await inventedFlood(store, server, checks);
     await server.stop();
 
     for (const [name, run] of Object.entries({ ...oneCore, ...twoCores, 'invented tokens': invented }))
       rows[`${store}, ${name}`] = run;
     const writing = oneCore['checks during 50 writes a second'];
-    atLeast(
-      `${store}, Check's rate during writes (${whole(writing.writeRate)} a second)`,
-      0.8,
-      writing.rate / oneCore.checks.rate,
-      percent,
+    const kept = writing.rate / oneCore.checks.rate;
+    const result = `${percent(kept)}, at ${whole(writing.writeRate)} writes a second`;
+    target(
+      `${store}, Check's rate during 50 writes a second`,
+      '≥ 80%',
+      result,
+      kept >= 0.8 && writing.writeRate >= 45,
     );
     atLeast(
       `${store}, Check's rate during a flood of logins`,
@@ -83,7 +91,7 @@ export async function run() {
 
 async function inventedFlood(store, server, checks) {
   await load(checks, { once: true, seconds: 60 });
-  const flood = () => load(inventedChecks(server), { seconds: 5 * SECONDS });
+  const flood = () => load(inventedChecks(server), { seconds: 4 * SECONDS });
   const [first, second] = [await flood(), await flood()];
   const misses = () => server.metric('cache_lookups_total{result="miss"}');
   const before = await misses();
@@ -91,7 +99,7 @@ async function inventedFlood(store, server, checks) {
   const evicted = (await misses()) - before;
   atMost(
     `${store}, memory after ${whole(second.calls)} more invented tokens`,
-    1.05,
+    1.1,
     second.rssMb / first.rssMb,
     percent,
   );

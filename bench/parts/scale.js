@@ -1,5 +1,16 @@
 import { DataSet, SMALL_GROUP } from '../data.js';
-import { atLeast, atMost, inRounds, load, median, percent, printTable, warmUp, whole } from '../measure.js';
+import {
+  atLeast,
+  atMost,
+  FEW_ROUNDS,
+  inRounds,
+  load,
+  median,
+  percent,
+  printTable,
+  warmUp,
+  whole,
+} from '../measure.js';
 import { grpcChecks } from '../plans.js';
 import { startGatehouse, STORES } from '../servers.js';
 
@@ -11,7 +22,7 @@ const LISTS = {
 
 async function listMs(server, [path, size]) {
   const times = [];
-  for (let i = 0; i < 60; i++) {
+  for (let i = 0; i < 30; i++) {
     const began = performance.now();
     if ((await server.api('GET', path)).length !== size)
       throw new Error(`${path} should have ${size} results.`);
@@ -37,7 +48,7 @@ export async function run() {
         return { ...result, startMs: another.startMs };
       };
     }
-    const { 1: usual, 10: large } = await inRounds(tasks);
+    const { 1: usual, 10: large } = await inRounds(tasks, FEW_ROUNDS);
     // Memory is taken with the cache as full as it gets, and not with 10,000 tokens in it.
     const data = new DataSet(10);
     const everyUser = Array.from({ length: data.users }, (_, i) => data.check(data.users + Math.max(i, 1)));

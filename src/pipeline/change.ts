@@ -1,7 +1,7 @@
 import { recordEdits } from '../audit/record.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
-import { authenticate } from '../tokens/authenticate.js';
+import { authenticate, cachedHolder } from '../tokens/authenticate.js';
 import { type Call, callerOf, type Holder, type Origin } from './call.js';
 
 export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;
@@ -14,7 +14,9 @@ export const localOrigin = (method: string): Origin => ({ method, requestId: '',
  */
 export function change<R>(store: Store, call: Call, work: Work<R>): Promise<R> {
   return store.change(async (tx) => {
-    const caller = await authenticate(tx, callerOf(call).presented);
+    // At the start of a turn the cache holds every change, so it is as good as the store.
+    const { presented } = callerOf(call);
+    const caller = cachedHolder(store.cache, presented) ?? (await authenticate(tx, presented));
     const result = await work(tx, caller);
     await recordEdits(tx, caller.user.name, call);
     return result;

@@ -132,7 +132,7 @@ export const SETTINGS = {
     parse.duration(1),
     'How long running calls may take after SIGTERM.',
   ),
-  cacheSize: count(100_000, 1, 1e7, 'How many tokens, and how many users, are kept in memory.'),
+  cacheSize: count(50_000, 1, 1e7, 'How many tokens, and how many users, are kept in memory.'),
   auditRetention: setting('duration', '90d', parse.duration(36_500), 'How long audit events are kept.'),
   auditFailedLogins: count(50_000, 1, 1e7, 'How many failed logins the audit trail keeps.'),
   housekeepingInterval: setting(

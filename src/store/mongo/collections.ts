@@ -2,7 +2,16 @@ import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
 import type { Reader, Selection, Write } from '../backend.js';
 import type { Head, Records, TableName } from '../records.js';
 import { SCHEMAS } from '../schemas.js';
-import { indexesOf, indexOf, type IndexSpec, indexValues, type Key, TABLE_NAMES } from '../tables.js';
+import {
+  indexesOf,
+  indexOf,
+  type IndexSpec,
+  type IndexValue,
+  indexValues,
+  type Key,
+  TABLE_NAMES,
+} from '../tables.js';
+import { JoinedLookUps } from './look-ups.js';
 
 /** A record as MongoDB holds it: `_id` is its key, and `_seq` the change that last wrote it. */
 interface Stored {
@@ -61,13 +70,25 @@ export class Collections {
   reader(within: Pick<mongo.FindOptions, 'session' | 'readConcern'> = {}): Reader {
     const select = async <T extends TableName>(table: T, filter: object, options: object) =>
       this.models[table].find(filter, { _id: 0, _seq: 0 }, { ...options, ...within }).lean<Records[T][]>();
+    const lookUps = new Map<IndexSpec, JoinedLookUps<object>>();
+    const lookUp = async <T extends TableName>(table: T, index: IndexSpec, value: IndexValue) => {
+      const query = (values: IndexValue[]) =>
+        select(table, { [index.path]: { $in: values } }, { batchSize: BATCH });
+      if (!lookUps.has(index)) lookUps.set(index, new JoinedLookUps<object>(index, query));
+      const row = await lookUps.get(index)?.find(value);
+      return row ? [row as Records[T]] : [];
+    };
     return {
       get: async (table, key) => (await select(table, { _id: { $eq: key } }, { limit: 1 }))[0],
       select: (table, selection) => {
         const { where, descending, skip, limit } = selection;
+        const index = where && indexOf(table, where.index);
+        if (index?.unique && where && 'equals' in where && !skip && selection.after === undefined) {
+          return lookUp(table, index, where.equals);
+        }
         const sort = where && 'between' in where ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.
-        const hint = where && indexKeys(indexOf(table, where.index));
+        const hint = index && indexKeys(index);
         return select(table, toFilter(table, selection), { sort, skip, limit, ...(hint && { hint }) });
       },
     };
