@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { printable } from './cli/printable.js';
 import { createProgram } from './cli/program.js';
@@ -6,6 +7,9 @@ import { CommandError, messageOf, ServiceError } from './errors.js';
 
 /** 1 is kept for a check that is denied. */
 const FAILED = 2;
+
+// On a large machine V8 lets garbage grow to three times the live heap before it collects.
+setFlagsFromString('--heap-growing-percent=50');
 
 // A reader such as `head` may close the pipe early. Node would report that with exit code 1.
 process.stdout.on('error', () => undefined);

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import pino from 'pino';
 import { VERSION } from '../package.js';
 import { type RunningServer, startServer } from '../server/start.js';
@@ -9,8 +8,6 @@ import { FIRST_ADMIN } from '../users/first-admin.js';
 
 /** Runs until SIGTERM or SIGINT. The log is JSON lines on standard error; the banner is on standard output. */
 export async function serve(settings: Settings): Promise<void> {
-  // On a large machine V8 lets garbage grow to three times the live heap before it collects.
-  setFlagsFromString('--heap-growing-percent=50');
   const log = pino(
     {
       level: settings.logLevel,
