@@ -73,10 +73,9 @@ export class Session {
     const left = token.expires ?? 0;
     if (left > 200 && !this.closed) {
       const wait = Math.min(left / 2, LONGEST_TIMER_MS);
-      this.timer = setTimeout(
-        () => (this.refreshing = this.refresh({ ...token, expires: left - wait })),
-        wait,
-      ).unref();
+      this.timer = setTimeout(() => {
+        this.refreshing = this.refresh({ ...token, expires: left - wait });
+      }, wait).unref();
     }
     return token.name;
   }

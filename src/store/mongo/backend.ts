@@ -66,7 +66,7 @@ export async function openMongo(uri: string, shown: string, create: boolean): Pr
 async function initialise(collections: Collections): Promise<void> {
   await collections.create();
   await collections.head
-    .updateOne(HEAD, { $setOnInsert: EMPTY_HEAD, NoStoreError }, { upsert: true })
+    .updateOne(HEAD, { $setOnInsert: EMPTY_HEAD }, { upsert: true })
     .catch((error: { code?: number }) => {
       if (error.code !== DUPLICATE_KEY) rethrow(error);
     });
