@@ -2,17 +2,8 @@ import { expect } from 'chai';
 import { openStore } from '../dist/src/store/open.js';
 import { cleanUp, runCleanUps } from './support/cleanup.js';
 import { newStore } from './support/process.js';
+import { userRecord as user } from './support/records.js';
 
-const user = (name, uid, fields) => ({
-  name,
-  nameKey: name,
-  uid,
-  id: 'a'.repeat(24),
-  email: 'a@example.com',
-  createdAt: 1,
-  updatedAt: 1,
-  ...fields,
-});
 const inGroup = (...groups) => ({ roles: groups.map((group) => ({ group, role: 'user' })) });
 const names = (rows) => rows.map(({ name }) => name);
 const failureOf = (promise) =>

@@ -130,7 +130,13 @@ const users = schema<Records['users']>({
 const tokens = schema<Records['tokens']>({
   id: requiredText,
   uid: requiredNumber,
-  kind: { ...requiredText, enum: ['temporary', 'persistent', 'access_key'] },
+  kind: {
+    ...requiredText,
+    enum: {
+      values: ['temporary', 'persistent', 'access_key'],
+      message: 'must be temporary, persistent or access_key',
+    },
+  },
   hashes: {
     type: [String],
     validate: { validator: (list: string[]) => list.length > 0, message: 'must not be empty' },

@@ -1,16 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
-import mongoose from 'mongoose';
+import type { Schema, SchemaType } from 'mongoose';
+import { isObject } from '../api/json-text.js';
 import { invalid, quote } from '../errors.js';
 import type { Records, TableName } from './records.js';
 import { SCHEMAS } from './schemas.js';
 
-// These models only validate, so they sit on an instance of Mongoose that never connects.
-const offline = new mongoose.Mongoose({ autoCreate: false, autoIndex: false });
-
 /** Records are never changed in place, so one that has passed need not be looked at again. */
 const passed = new WeakSet<object>();
 
-/** Validation is most of a large change's work, and must not keep checks waiting for longer than this. */
+/** A large change validates many records, and must not keep checks waiting for longer than this. */
 const SLICE_MS = 5;
 let sliceBegan: number | undefined;
 
@@ -28,28 +26,43 @@ export async function validated<T extends TableName>(
 ): Promise<Records[T]> {
   if (passed.has(fields)) return fields as Records[T];
   await breathe();
-  const Model = offline.models[table] ?? offline.model(table, SCHEMAS[table]);
-  try {
-    const document = new Model(fields) as mongoose.Document;
-    await document.validate();
-    const row = document.toObject() as Records[T];
-    passed.add(row);
-    return row;
-  } catch (error) {
-    if (error instanceof mongoose.Error.StrictModeError) throw invalid(quote(error.path), 'is not a field');
-    if (!(error instanceof mongoose.Error.ValidationError)) throw error;
-    const [path, cause] = Object.entries(error.errors)[0] ?? ['record', undefined];
-    const rule = cause instanceof mongoose.Error.ValidatorError ? cause.message : 'has the wrong type';
-    const value: unknown = cause?.value;
-    const shown = typeof value === 'string' && value !== '' && path !== 'pw' ? ` ${quote(value)}` : '';
-    throw invalid(publicName(path) + shown, rule);
-  }
+  const row = completed(SCHEMAS[table], fields, '');
+  passed.add(row);
+  return row as Records[T];
 }
 
-/** `personalQuotas.0.limit` is known to callers as `quotas.limit`. */
+/** Applies a schema's defaults and validators path by path. A Mongoose document costs many times as much. */
+function completed(schema: Schema, fields: object, prefix: string): object {
+  const unknown = Object.keys(fields).find((name) => !Object.hasOwn(schema.paths, name));
+  if (unknown !== undefined) throw invalid(quote(prefix + unknown), 'is not a field');
+  const given = fields as Record<string, unknown>;
+  return Object.fromEntries(
+    Object.entries(schema.paths).map(([name, type]) => [name, checked(type, given[name], prefix + name)]),
+  );
+}
+
+/** Nothing is cast: the text "false" is no flag, and is refused. */
+function checked(type: SchemaType, given: unknown, path: string): unknown {
+  const item = type.getEmbeddedSchemaType();
+  let value: unknown = given === undefined ? (item ? [] : type.options.default) : given;
+  const refuse = (rule: string) => {
+    const shown = typeof value === 'string' && value !== '' && path !== 'pw' ? ` ${quote(value)}` : '';
+    return invalid(publicName(path) + shown, rule);
+  };
+  if (item && Array.isArray(value)) value = value.map((each) => checked(item, each ?? null, path));
+  else if (!item && type.schema && isObject(value)) value = completed(type.schema, value, `${path}.`);
+  else if (value !== undefined && !isScalarOf(type, value)) throw refuse('has the wrong type');
+  for (const { validator, message } of type.validators) {
+    if ((validator as (value: unknown) => boolean)(value)) continue;
+    throw refuse(typeof message === 'function' ? message({ path, value, fullPath: path }) : String(message));
+  }
+  return value;
+}
+
+const isScalarOf = ({ instance }: SchemaType, value: unknown): boolean =>
+  instance === 'Number' ? Number.isFinite(value) : typeof value === instance.toLowerCase();
+
+/** `personalQuotas.limit` is known to callers as `quotas.limit`. */
 function publicName(path: string): string {
-  return path
-    .replace(/\.\d+/g, '')
-    .replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
-    .replace(/^personal_/, '');
+  return path.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`).replace(/^personal_/, '');
 }
