@@ -1,10 +1,10 @@
 import Database from 'libsql/promise';
 import { ServiceError } from '../../errors.js';
-import type { Commit, Reader, Selection, Write } from '../backend.js';
+import type { Commit, Reader, Selection } from '../backend.js';
 import type { Head, Records, TableName } from '../records.js';
-import { indexesOf, indexValues, type Key } from '../tables.js';
+import type { Key } from '../tables.js';
 import { unavailable } from '../watchdog.js';
-import { columnsOf, selectQuery, sideTable, toSql } from './layout.js';
+import { selectQuery, writeQueries } from './layout.js';
 
 /** The part of libsql that we use. Its own declarations type all of this as `any`. */
 interface Driver {
@@ -56,8 +56,10 @@ export class Connection implements Reader {
 
   async apply({ head, writes }: Commit): Promise<void> {
     for (const write of writes) {
-      if (write.op !== 'insert') await this.remove(write);
-      if (write.op !== 'remove') await this.insert(write.table, write.key, write.row);
+      const before = write.op === 'insert' ? undefined : await this.get(write.table, write.key);
+      const after = write.op === 'remove' ? undefined : write.row;
+      for (const { sql, values } of writeQueries(write.table, write.key, before, after))
+        await this.run(sql, values);
     }
     await this.run('UPDATE head SET doc = ?', [JSON.stringify(head)]);
   }
@@ -68,32 +70,6 @@ export class Connection implements Reader {
 
   close(): void {
     this.driver.close();
-  }
-
-  private async insert(table: TableName, key: Key, row: object): Promise<void> {
-    const values = indexesOf(table).flatMap(([, spec]) => (spec.many ? [] : indexValues(row, spec)));
-    const slots = '?, '.repeat(columnsOf(table).length);
-    await this.run(`INSERT INTO ${table} VALUES (?, ${slots}?)`, [
-      key,
-      ...values.map(toSql),
-      JSON.stringify(row),
-    ]);
-    await this.forSideRows(table, key, row, (side) => `INSERT INTO ${side} VALUES (?, ?)`);
-  }
-
-  private async remove({ table, key }: Write): Promise<void> {
-    const row = await this.get(table, key);
-    if (!row) return;
-    await this.forSideRows(table, key, row, (side) => `DELETE FROM ${side} WHERE value = ? AND key = ?`);
-    await this.run(`DELETE FROM ${table} WHERE key = ?`, [key]);
-  }
-
-  private async forSideRows(table: TableName, key: Key, row: object, sql: (side: string) => string) {
-    for (const [name, spec] of indexesOf(table)) {
-      for (const value of spec.many ? indexValues(row, spec) : []) {
-        await this.run(sql(sideTable(table, name)), [toSql(value), key]);
-      }
-    }
   }
 
   private async withStatement<R>(sql: string, use: (statement: Statement) => R): Promise<R> {

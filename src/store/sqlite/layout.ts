@@ -1,18 +1,23 @@
 import type { Selection } from '../backend.js';
 import type { TableName } from '../records.js';
-import { indexesOf, indexOf, type IndexValue, type Key, TABLE_NAMES } from '../tables.js';
+import { indexesOf, indexOf, type IndexValue, indexValues, type Key, TABLE_NAMES } from '../tables.js';
 
 /**
  * A record is a row of key and JSON. A single-valued index is a column beside them, and a many-valued
  * one a table of its own. Only names from `TABLES` are ever written into SQL; values are bound.
  */
 
-export const columnsOf = (table: TableName): string[] =>
+interface Query {
+  sql: string;
+  values: Key[];
+}
+
+const columnsOf = (table: TableName): string[] =>
   indexesOf(table).flatMap(([name, { many }]) => (many ? [] : name));
 
-export const sideTable = (table: TableName, index: string): string => `${table}_by_${index}`;
+const sideTable = (table: TableName, index: string): string => `${table}_by_${index}`;
 
-export const toSql = (value: IndexValue): Key => (typeof value === 'boolean' ? Number(value) : value);
+const toSql = (value: IndexValue): Key => (typeof value === 'boolean' ? Number(value) : value);
 
 export function createTables(): string {
   const statements = ['CREATE TABLE head (doc TEXT NOT NULL)'];
@@ -34,7 +39,7 @@ export function createTables(): string {
 }
 
 /** One row whose `docs` is the records as a JSON array: a row at a time costs more in the driver. */
-export function selectQuery(table: TableName, selection: Selection): { sql: string; values: Key[] } {
+export function selectQuery(table: TableName, selection: Selection): Query {
   const { where, after, descending, skip = 0, limit = -1 } = selection;
   const many = where && indexOf(table, where.index).many;
   const from = many
@@ -58,4 +63,30 @@ export function selectQuery(table: TableName, selection: Selection): { sql: stri
     sql: `SELECT '[' || coalesce(group_concat(doc), '') || ']' FROM (${rows})`,
     values: [...values, limit, skip],
   };
+}
+
+/** Turns `before` into `after`, and touches no index entry that stays, since each is a page to flush. */
+export function writeQueries(table: TableName, key: Key, before?: object, after?: object): Query[] {
+  const queries: Query[] = [];
+  const columns = new Map<string, Key>();
+  for (const [name, spec] of indexesOf(table)) {
+    const valuesIn = (row?: object) => new Set(row && indexValues(row, spec).map(toSql));
+    const [was, is, side] = [valuesIn(before), valuesIn(after), sideTable(table, name)];
+    for (const value of spec.many ? was : []) {
+      if (!is.has(value))
+        queries.push({ sql: `DELETE FROM ${side} WHERE value = ? AND key = ?`, values: [value, key] });
+    }
+    for (const value of is) {
+      if (was.has(value)) continue;
+      if (spec.many) queries.push({ sql: `INSERT INTO ${side} VALUES (?, ?)`, values: [value, key] });
+      else columns.set(`"${name}"`, value);
+    }
+  }
+  if (!after) return [...queries, { sql: `DELETE FROM ${table} WHERE key = ?`, values: [key] }];
+  columns.set('doc', JSON.stringify(after));
+  const [names, slots] = [[...columns.keys()].join(), [...columns.keys()].fill('?').join()];
+  const sql = before
+    ? `UPDATE ${table} SET (${names}) = (${slots}) WHERE key = ?`
+    : `INSERT INTO ${table} (${names}, key) VALUES (${slots}, ?)`;
+  return [...queries, { sql, values: [...columns.values(), key] }];
 }
