@@ -16,6 +16,9 @@ import { explain } from './explain.js';
 
 type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;
 
+/** The questions of a batch that may wait for the store together, and so share its queries. */
+const AT_ONCE = 50;
+
 /** Why a question has no subject who could be allowed. */
 interface NoSubject {
   username: string;
@@ -77,7 +80,10 @@ export function accessHandlers({
       checks.forEach(assertQuestion);
       const caller = checks.some((check) => check.consistent) ? await confirmed(call) : callerOf(call);
       const results: CheckResponse[] = [];
-      for (const check of checks) results.push(await answer(check, caller));
+      while (results.length < checks.length) {
+        const next = checks.slice(results.length, results.length + AT_ONCE);
+        results.push(...(await Promise.all(next.map((check) => answer(check, caller)))));
+      }
       return { results };
     },
   };

@@ -114,7 +114,7 @@ export class Cache implements Directory {
         if (!row) return undefined;
         await this.catchUp();
         if (this.loads.has(seen) && !seen.some((change) => touches(change, row))) {
-          keep(row);
+          keep(compact(row));
           return row;
         }
       } finally {
@@ -123,3 +123,6 @@ export class Cache implements Directory {
     }
   }
 }
+
+/** What JSON.parse makes takes less room than what a driver does, and has one shape for the compiler. */
+const compact = <R>(row: R): R => JSON.parse(JSON.stringify(row)) as R;
