@@ -13,10 +13,13 @@ export const localOrigin = (method: string): Origin => ({ method, requestId: '',
  * have lost their rights while the call waited for a password hash or for its turn.
  */
 export function change<R>(store: Store, call: Call, work: Work<R>): Promise<R> {
-  return store.change(async (tx) => {
-    // At the start of a turn the cache holds every change, so it is as good as the store.
+  return store.change(async (tx, earlier) => {
+    // The cache holds every committed change, so it is as good as the store for what `earlier` left alone.
     const { presented } = callerOf(call);
-    const caller = cachedHolder(store.cache, presented) ?? (await authenticate(tx, presented));
+    const cached = cachedHolder(store.cache, presented);
+    const current =
+      cached && !earlier.tokens.edits.has(cached.token.id) && !earlier.users.edits.has(cached.user.name);
+    const caller = current ? cached : await authenticate(tx, presented);
     const result = await work(tx, caller);
     await recordEdits(tx, caller.user.name, call);
     return result;

@@ -70,6 +70,10 @@ export class DraftTable<T extends TableName> {
     this.set(this.keyOf(row), row, undefined);
   }
 
+  absorb(edits: Map<Key, Edit<Records[T]>>): void {
+    for (const [key, { before, after }] of edits) this.set(key, before, after);
+  }
+
   private keyOf(row: Records[T]): Key {
     return keyOf(this.name, row);
   }

@@ -1,5 +1,4 @@
 import { setTimeout } from 'node:timers/promises';
-import { ServiceError } from '../errors.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
 import { followLog } from './change-log.js';
@@ -7,14 +6,14 @@ import type { Head, TableName } from './records.js';
 import { SharedRun } from './shared-run.js';
 import { type Table, type Tables, tablesOn } from './table.js';
 import { Transaction } from './transaction.js';
-import { unavailable, Watchdog } from './watchdog.js';
+import { Watchdog } from './watchdog.js';
+import { type Work, Writer } from './writer.js';
 
 /** No answer is given from a cache that was last confirmed longer ago than this. */
 const FRESHNESS_MS = 1000;
 const POLL_MS = 100;
 /** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */
 const HUNG_AFTER_TICKS = 10;
-const MOST_QUEUED_CHANGES = 1024;
 
 /** A back end with its cache, kept fresh through the change log. */
 export class Store {
@@ -29,8 +28,7 @@ export class Store {
   private readonly confirmations = new SharedRun(() => this.runConfirmation());
   private silentTicks = 0;
   private poller: NodeJS.Timeout | undefined;
-  private lastChange: Promise<unknown> = Promise.resolve();
-  private queuedChanges = 0;
+  private readonly writer: Writer;
 
   constructor(
     readonly backend: Backend,
@@ -42,6 +40,11 @@ export class Store {
     };
     this.tables = tablesOn(this.reader);
     this.cache = new Cache(this.tables, () => this.sync(), cacheSize);
+    this.writer = new Writer(backend, {
+      cache: this.cache,
+      reach: (head) => this.reach(head),
+      doubt: () => (this.confirmedAt = -Infinity),
+    });
   }
 
   /** How long ago the cache was last known to hold every change. */
@@ -87,20 +90,10 @@ export class Store {
   }
 
   /** Runs `work` as one transaction. When this resolves, the change is durable and the cache has it. */
-  async change<R>(work: (tx: Transaction) => Promise<R>): Promise<R> {
-    if (this.queuedChanges >= MOST_QUEUED_CHANGES) {
-      throw new ServiceError('OVERLOADED', `${MOST_QUEUED_CHANGES} changes are waiting. Try again shortly.`, {
-        retryAfterSecs: 1,
-      });
-    }
+  async change<R>(work: Work<R>): Promise<R> {
     let abandoned = false;
     try {
-      return await this.watchdog.guard(() => {
-        this.queuedChanges++;
-        const result = this.lastChange.then(() => this.commit(work, () => abandoned));
-        this.lastChange = result.catch(() => undefined).then(() => this.queuedChanges--);
-        return result;
-      });
+      return await this.watchdog.guard(() => this.writer.add(work, () => abandoned));
     } finally {
       abandoned = true;
     }
@@ -115,36 +108,15 @@ export class Store {
   async close(): Promise<void> {
     clearInterval(this.poller);
     if (!this.watchdog.fault)
-      await Promise.allSettled([this.lastChange, this.confirmations.settled(), this.syncs.settled()]);
+      await Promise.allSettled([this.writer.idle(), this.confirmations.settled(), this.syncs.settled()]);
     await this.backend.close();
   }
 
-  private async commit<R>(work: (tx: Transaction) => Promise<R>, abandoned: () => boolean): Promise<R> {
-    let outcome: { result: R; commit: ReturnType<Transaction['finish']> } | undefined;
-    try {
-      await this.backend.write(async (reader, head) => {
-        if (head.seq !== this.cache.seq) await this.sync();
-        // A MongoDB transaction can see a change a moment before reads that wait for a majority do.
-        while (head.seq > this.cache.seq) await setTimeout(1).then(() => this.sync());
-        assertKnownFormat(head.format);
-        const tx = new Transaction(reader, head, this.cache.world);
-        const result = await work(tx);
-        // Its caller has been told that it failed, so it must not take effect much later.
-        if (abandoned()) throw unavailable();
-        outcome = { result, commit: tx.finish() };
-        return outcome.commit;
-      });
-    } catch (error) {
-      // A commit that reports a failure may still have happened.
-      if (outcome) this.confirmedAt = -Infinity;
-      throw error;
-    }
-    if (!outcome) throw new Error('The back end did not run the transaction.');
-    if (outcome.commit) {
-      this.cache.apply(outcome.commit.change);
-      if (this.cache.seq < outcome.commit.head.seq) await this.sync();
-    }
-    return outcome.result;
+  private async reach(head: Head): Promise<void> {
+    assertKnownFormat(head.format);
+    if (head.seq !== this.cache.seq) await this.sync();
+    // A MongoDB transaction can see a change a moment before reads that wait for a majority do.
+    while (head.seq > this.cache.seq) await setTimeout(1).then(() => this.sync());
   }
 
   private async runConfirmation(): Promise<void> {

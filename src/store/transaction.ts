@@ -1,8 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { World } from '../policy/world.js';
 import type { Commit, Reader, Write } from './backend.js';
 import type { Directory } from './directory.js';
 import { DraftTable } from './draft-table.js';
-import type { Change, Counters, Head, Token, User } from './records.js';
+import type { Change, Counters, Head, TableName, Token, User } from './records.js';
 
 /** An instance that falls further behind than this reads everything anew. */
 const CHANGES_KEPT = 4096;
@@ -65,35 +66,46 @@ export class Transaction implements Directory {
     };
   }
 
+  get drafts() {
+    return [this.tokens, this.users, this.groups, this.roles, this.retired, this.imported, this.events];
+  }
+
+  /** The head with the counters and sizes that the writes so far leave. */
+  headSoFar(): Head {
+    const sizes = { ...this.head.sizes };
+    for (const { name, edits } of this.drafts) {
+      for (const { before, after } of edits.values())
+        sizes[name] = (sizes[name] ?? 0) + Number(!!after) - Number(!!before);
+    }
+    return { ...this.head, counters: this.counters, sizes };
+  }
+
+  /** Takes over the writes of a transaction that began where this one stands. */
+  absorb(later: Transaction): void {
+    for (const draft of later.drafts) (this[draft.name] as DraftTable<TableName>).absorb(draft.edits);
+    this.counters = later.counters;
+    this.keepCaches &&= later.keepCaches;
+  }
+
   /** What the back end must apply and what caches must learn, or nothing if nothing was written. */
   finish(): (Commit & { change: Change }) | undefined {
-    const sizes = { ...this.head.sizes };
     const byOp: Record<Write['op'], Write[]> = { remove: [], replace: [], insert: [] };
-    for (const draft of [
-      this.tokens,
-      this.users,
-      this.groups,
-      this.roles,
-      this.retired,
-      this.imported,
-      this.events,
-    ]) {
-      const table = draft.name;
-      for (const [key, { before, after }] of draft.edits) {
-        sizes[table] = (sizes[table] ?? 0) + Number(!!after) - Number(!!before);
+    for (const { name: table, edits } of this.drafts) {
+      for (const [key, { before, after }] of edits) {
         if (after && before) byOp.replace.push({ op: 'replace', table, key, row: after });
         else if (after) byOp.insert.push({ op: 'insert', table, key, row: after });
         else if (before) byOp.remove.push({ op: 'remove', table, key });
       }
     }
     const writes = [...byOp.remove, ...byOp.replace, ...byOp.insert];
-    if (writes.length === 0) return undefined;
+    // A user who is made and removed leaves no write, but has used up a uid.
+    if (writes.length === 0 && isDeepStrictEqual(this.counters, this.head.counters)) return undefined;
 
     const change = this.toChange(this.head.seq + 1);
     const { seq } = change;
     writes.push({ op: 'insert', table: 'changes', key: seq, row: change });
     if (seq > CHANGES_KEPT) writes.push({ op: 'remove', table: 'changes', key: seq - CHANGES_KEPT });
-    return { head: { format: this.head.format, seq, counters: this.counters, sizes }, writes, change };
+    return { head: { ...this.headSoFar(), seq }, writes, change };
   }
 
   private toChange(seq: number): Change {

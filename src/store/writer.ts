@@ -1,0 +1,94 @@
+import { ServiceError } from '../errors.js';
+import type { Backend } from './backend.js';
+import type { Cache } from './cache.js';
+import type { Head } from './records.js';
+import type { Transaction } from './transaction.js';
+import { Turn } from './turn.js';
+import { unavailable } from './watchdog.js';
+
+const MOST_QUEUED_CHANGES = 1024;
+
+/** `earlier` holds what the changes before it in the same commit wrote, which the cache does not know yet. */
+export type Work<R> = (tx: Transaction, earlier: Transaction) => Promise<R>;
+
+interface Queued {
+  work: Work<unknown>;
+  /** Its caller has been told that it failed, so it must not take effect much later. */
+  abandoned(): boolean;
+  settle(outcome: PromiseSettledResult<unknown>): void;
+}
+
+interface Follower {
+  cache: Cache;
+  /** Resolves once the cache is at this head. */
+  reach(head: Head): Promise<void>;
+  /** Called when a commit reports a failure, since it may still have happened. */
+  doubt(): void;
+}
+
+/** This instance's changes, in the order of their arrival. Those that wait for a turn together share it. */
+export class Writer {
+  private readonly queue: Queued[] = [];
+  private draining: Promise<void> | undefined;
+
+  constructor(
+    private readonly backend: Backend,
+    private readonly follower: Follower,
+  ) {}
+
+  /** Not even a refusal is told before the commit, since it may rest on an earlier change of the same turn. */
+  async add<R>(work: Work<R>, abandoned: () => boolean): Promise<R> {
+    if (this.queue.length >= MOST_QUEUED_CHANGES) {
+      throw new ServiceError('OVERLOADED', `${MOST_QUEUED_CHANGES} changes are waiting. Try again shortly.`, {
+        retryAfterSecs: 1,
+      });
+    }
+    const outcome = await new Promise<PromiseSettledResult<unknown>>((settle) => {
+      this.queue.push({ work, abandoned, settle });
+      this.draining ??= this.drain();
+    });
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value as R;
+  }
+
+  async idle(): Promise<void> {
+    await this.draining;
+  }
+
+  private async drain(): Promise<void> {
+    while (this.queue.length > 0) {
+      for (const outcome of await this.takeTurn()) this.queue.shift()?.settle(outcome);
+    }
+    this.draining = undefined;
+  }
+
+  /** Commits one or more changes from the front of the queue, and returns the outcome of each. */
+  private async takeTurn(): Promise<PromiseSettledResult<unknown>[]> {
+    const { cache } = this.follower;
+    const outcomes: PromiseSettledResult<unknown>[] = [];
+    let taken = 1;
+    let commit: ReturnType<Transaction['finish']>;
+    try {
+      await this.backend.write(async (reader, head) => {
+        await this.follower.reach(head);
+        const turn = new Turn(reader, head, cache.world);
+        outcomes.length = 0;
+        do {
+          taken = outcomes.length + 1;
+          const { work } = this.queue[outcomes.length] as Queued;
+          outcomes.push(await turn.run((tx) => work(tx, turn.written)));
+          if (this.queue.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
+        } while (taken < this.queue.length && !turn.full);
+        return (commit = turn.written.finish());
+      });
+      if (commit) {
+        cache.apply(commit.change);
+        if (cache.seq < commit.head.seq) await this.follower.reach(commit.head);
+      }
+      return outcomes;
+    } catch (reason) {
+      if (commit) this.follower.doubt();
+      return Array.from({ length: taken }, () => ({ status: 'rejected', reason }));
+    }
+  }
+}
