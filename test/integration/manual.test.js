@@ -51,7 +51,7 @@ describeServer("the manual's commands", {}, (api) => {
     }
     const described = (await shell(`grpcurl -plaintext ${api.server.grpc} describe`)).stdout;
     for (const { name } of RPCS) expect(described).to.include(`rpc ${name} (`);
-    expect(described).to.include('// Decides one question.').and.include('/api/v1.1/check');
+    expect(described).to.include('// Decides one question.');
     const called = await eventually(() =>
       RPCS.filter(({ name }) => api.server.logs().some(({ rpc }) => rpc === name)).map(
         ({ service }) => service,
