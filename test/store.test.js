@@ -60,6 +60,9 @@ describe('the store contract', () => {
     const uids = Array.from({ length: 600 }, (_, i) => i % 300);
     const found = await Promise.all(uids.map((uid) => store.tables.users.findOne('uid', uid)));
     expect(found.map((row) => row?.name)).to.deep.equal(uids.map((uid) => (uid % 2 ? undefined : `u${uid}`)));
+    const keys = [...Array.from({ length: 5 }, (_, i) => `${i}`.repeat(4_000_000)), 'u1', 'u2'];
+    const got = await Promise.all(keys.map((key) => store.tables.users.get(key)));
+    expect(got.map((row) => row?.uid)).to.deep.equal([...Array(6).fill(undefined), 2]);
   });
 
   it('scans more records than one batch holds, and counts them', async () => {

@@ -32,12 +32,11 @@ export class LastUse {
       else this.uses.delete(id);
     }
     while (due.length > 0) {
-      const ids = due.splice(everything ? -40 * BATCH : -BATCH);
+      const ids = due.splice(everything ? -10 * BATCH : -BATCH);
       const startedAt = Date.now();
       await store.change(async (tx) => {
         tx.keepCaches = true;
-        for (const id of ids) {
-          const token = await tx.tokens.get(id);
+        for (const token of await Promise.all(ids.map((id) => tx.tokens.get(id)))) {
           if (token && this.of(token) > token.lastUsedAt)
             tx.tokens.replace(token, { ...token, lastUsedAt: this.of(token) });
         }

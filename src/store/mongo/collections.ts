@@ -10,6 +10,7 @@ import {
   indexValues,
   type Key,
   TABLE_NAMES,
+  TABLES,
 } from '../tables.js';
 import { JoinedLookUps } from './look-ups.js';
 
@@ -70,21 +71,22 @@ export class Collections {
   reader(within: Pick<mongo.FindOptions, 'session' | 'readConcern'> = {}): Reader {
     const select = async <T extends TableName>(table: T, filter: object, options: object) =>
       this.models[table].find(filter, { _id: 0, _seq: 0 }, { ...options, ...within }).lean<Records[T][]>();
-    const lookUps = new Map<IndexSpec, JoinedLookUps<object>>();
-    const lookUp = async <T extends TableName>(table: T, index: IndexSpec, value: IndexValue) => {
+    const lookUps = new Map<string, JoinedLookUps<object>>();
+    const lookUp = async <T extends TableName>(table: T, path: string, value: IndexValue) => {
+      const field = path === TABLES[table].key ? '_id' : path;
       const query = (values: IndexValue[]) =>
-        select(table, { [index.path]: { $in: values } }, { batchSize: BATCH });
-      if (!lookUps.has(index)) lookUps.set(index, new JoinedLookUps<object>(index, query));
-      const row = await lookUps.get(index)?.find(value);
-      return row ? [row as Records[T]] : [];
+        select(table, { [field]: { $in: values } }, { batchSize: BATCH });
+      const name = `${table} ${path}`;
+      if (!lookUps.has(name)) lookUps.set(name, new JoinedLookUps<object>({ path }, query));
+      return (await lookUps.get(name)?.find(value)) as Records[T] | undefined;
     };
     return {
-      get: async (table, key) => (await select(table, { _id: { $eq: key } }, { limit: 1 }))[0],
+      get: (table, key) => lookUp(table, TABLES[table].key, key),
       select: (table, selection) => {
         const { where, descending, skip, limit } = selection;
         const index = where && indexOf(table, where.index);
         if (index?.unique && where && 'equals' in where && !skip && selection.after === undefined) {
-          return lookUp(table, index, where.equals);
+          return lookUp(table, index.path, where.equals).then((row) => (row ? [row] : []));
         }
         const sort = where && 'between' in where ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.

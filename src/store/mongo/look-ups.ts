@@ -1,6 +1,8 @@
 import { type IndexSpec, type IndexValue, indexValues } from '../tables.js';
 
 const MOST_AT_ONCE = 256;
+/** A longer value goes alone, so that one caller's cannot make everyone's query too large. */
+const LONGEST_JOINED = 1024;
 
 interface Round<R> {
   values: Set<IndexValue>;
@@ -8,7 +10,7 @@ interface Round<R> {
 }
 
 /**
- * Joins the look-ups in one unique index that are asked for together into one query. A query costs far more
+ * Joins the look-ups by one key or unique index that are asked for together into one query. A query costs far more
  * than a record, so this is what a cold cache, or a flood of invented tokens, costs the database.
  */
 export class JoinedLookUps<R extends object> {
@@ -20,6 +22,7 @@ export class JoinedLookUps<R extends object> {
   ) {}
 
   async find(value: IndexValue): Promise<R | undefined> {
+    if (String(value).length > LONGEST_JOINED) return (await this.query([value]))[0];
     if (!this.open || this.open.values.size >= MOST_AT_ONCE) this.open = this.begin();
     const round = this.open;
     round.values.add(value);
