@@ -1,9 +1,13 @@
-import { setTimeout } from 'node:timers/promises';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { credentials, makeClientConstructor } from '@grpc/grpc-js';
 import { expect } from 'chai';
 import { service as healthService } from 'grpc-health-check';
+import { openStore } from '../../dist/src/store/open.js';
 import { startMongo } from '../../scripts/mongod.js';
-import { Api, expectDead, newUser, refused, startApi } from '../support/api.js';
+import { Api, expectDead, newUser, refused, startApi, unique } from '../support/api.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';
 import { ADMIN_PASSWORD, eventually } from '../support/process.js';
 import { request } from '../support/rest.js';
@@ -76,6 +80,41 @@ for (const [members, kind] of [
         await eventually(() => api.admin.createUser({ user: newUser() }));
       });
     }
+
+    it('that cuts its connections leaves no read or write hanging', async () => {
+      const sockets = new Set();
+      const [{ port }] = mongo.nodes;
+      const proxy = createServer({ noDelay: true }, (socket) => {
+        sockets.add(socket);
+        pipeline(socket, connect(port, '127.0.0.1'), socket, () => sockets.delete(socket));
+      }).listen(0, '127.0.0.1');
+      await once(proxy, 'listening');
+      cleanUp(() => proxy.close());
+      const store = await openStore(`mongodb://127.0.0.1:${proxy.address().port}/cut?directConnection=true`);
+      cleanUp(() => store.close());
+      const write = () => store.change((tx) => tx.retired.insert({ name: unique('name') }));
+      const read = () => store.tables.retired.select({ limit: 1 });
+      let [running, failed] = [0, 0];
+      const begin = (task) => (
+        running++,
+        task()
+          .catch(() => failed++)
+          .finally(() => running--)
+      );
+      // The driver is at risk in the one turn of the event loop in which it learns of the cut.
+      for (let round = 0; round < 12; round++) {
+        await Promise.race([Promise.all([read, read, read, read].map(begin)), setTimeout(2000)]);
+        for (const socket of sockets) socket.destroy();
+        for (let turn = 0; turn < 4; turn++) {
+          begin(turn === round % 4 ? write : read);
+          await setImmediate();
+        }
+        await setTimeout(20);
+      }
+      await eventually(() => expect(running).to.equal(0), 60_000);
+      expect(failed).to.be.above(0);
+      await eventually(write);
+    });
 
     it('does not keep the server from stopping', async () => {
       mongo.nodes[0].process.kill('SIGSTOP');

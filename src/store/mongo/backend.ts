@@ -4,6 +4,7 @@ import { CommandError, messageOf, ServiceError } from '../../errors.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';
+import { WakingConnection } from './connection-type.js';
 import { replicaSetWriting, type Writing } from './replica-set.js';
 import { APP_NAME } from './stalled.js';
 import { standaloneWriting } from './standalone.js';
@@ -32,6 +33,8 @@ export async function openMongo(uri: string, shown: string, create: boolean): Pr
       autoCreate: false,
       autoIndex: false,
       bufferCommands: false,
+      // The driver takes this option, but does not declare it.
+      ...{ connectionType: WakingConnection },
     });
     collections = new Collections(connection);
     const head = await collections.head.findOne(HEAD);
