@@ -37,7 +37,7 @@ describe('the RPCs in the descriptors', () => {
     };
     const undeclared = { ...RPCS[0], credential: undefined };
     await refused(
-      new Pipeline(context, {}).run(undeclared, {}, () => ({})),
+      new Pipeline(context, {}).run(undeclared, { peerAddress: () => '' }, () => ({})),
       'RPC_UNDECLARED',
     );
   });
