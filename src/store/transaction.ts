@@ -66,7 +66,7 @@ export class Transaction implements Directory {
     };
   }
 
-  get drafts() {
+  get drafts(): Transaction[Exclude<TableName, 'changes'>][] {
     return [this.tokens, this.users, this.groups, this.roles, this.retired, this.imported, this.events];
   }
 
