@@ -15,6 +15,8 @@ export const LIMITS = {
   passwordBytes: 1024,
   /** How many different scopes may limit one token: its own and those it inherited. */
   scopesPerToken: 16,
+  /** A stored record as JSON. Only a token's scopes come near it, and MongoDB could not commit a much larger one. */
+  recordBytes: 2 * 1024 * 1024,
   /** The longest life of an exchanged token, and the longest grace period of a rotated secret. */
   longestLifeMs: 30 * 24 * 60 * 60 * 1000,
 } as const;

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { describeBoth, expectDead, expectLive, newUser, PASSWORD, refused } from './support/api.js';
+import { describeBoth, expectDead, expectLive, newUser, PASSWORD, refused, unique } from './support/api.js';
 import { ADMIN_PASSWORD } from './support/process.js';
 
 describeBoth('a scoped token', {}, (api) => {
@@ -12,6 +12,32 @@ describeBoth('a scoped token', {}, (api) => {
     scoped = await api.tokenFor(username, { scope: { [ops]: 'user' } }, user);
   });
   const rights = (client, ...pairs) => Promise.all(pairs.map((pair) => client.may(...pair)));
+
+  it('is shown with a group that was made in the same commit', async () => {
+    const shown = [];
+    for (let round = 0; shown.length < 3 && round < 50; round++) {
+      const name = unique('group');
+      const [, , made] = await Promise.allSettled([
+        api.group(),
+        api.admin.createGroup({ group: { name, parent: ops } }),
+        user.createToken({ username, token: { scope: { [name]: 'reader' } } }),
+      ]);
+      if (made.value) shown.push(made.value.scope[name]);
+    }
+    expect(shown).to.deep.equal(['reader', 'reader', 'reader']);
+  });
+
+  it('is refused if it would be too large to store', async () => {
+    const actions = Array.from({ length: 100 }, (_, i) => `${i}`.padEnd(128, 'a'));
+    const role = await api.admin.createRole({ role: { name: unique('role'), actions } });
+    const scope = Object.fromEntries(Array.from({ length: 170 }, () => [unique('group'), role.name]));
+    const { name } = await api.admin.createUser({ user: newUser({ roles: scope }) });
+    const failure = await refused(
+      api.admin.createToken({ username: name, token: { scope } }),
+      'LIMIT_EXCEEDED',
+    );
+    expect(failure.message).to.include('2 MiB');
+  });
 
   it('may do only what both the scope and the user allow', async () => {
     const pairs = [

@@ -120,8 +120,8 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
           );
         }
         await endToken(tx, token);
-        return reveal(await issueToken(context, tx, call, user, token));
-      }),
+        return issueToken(context, tx, call, user, token);
+      }).then(reveal),
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);

@@ -1,7 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Schema, SchemaType } from 'mongoose';
 import { isObject } from '../api/json-text.js';
-import { invalid, quote } from '../errors.js';
+import { invalid, quote, ServiceError } from '../errors.js';
+import { LIMITS } from '../limits.js';
 import type { Records, TableName } from './records.js';
 import { SCHEMAS } from './schemas.js';
 
@@ -27,6 +28,10 @@ export async function validated<T extends TableName>(
   if (passed.has(fields)) return fields as Records[T];
   await breathe();
   const row = completed(SCHEMAS[table], fields, '');
+  if (Buffer.byteLength(JSON.stringify(row)) > LIMITS.recordBytes) {
+    const hint = table === 'tokens' ? " A scope counts each of its groups with all its role's actions." : '';
+    throw new ServiceError('LIMIT_EXCEEDED', `A record of ${table} is limited to 2 MiB.${hint}`);
+  }
   passed.add(row);
   return row as Records[T];
 }

@@ -24,8 +24,8 @@ import { hashSecret, newSecret } from './secret.js';
 type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher' | 'lastUse'>;
 
 export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies): Handlers<'TokenService'> {
-  const show = (token: Token, owner: User) =>
-    toTokenMessage(store.cache.world, token, owner, lastUse.of(token));
+  const show = ({ world }: Directory, token: Token, owner: User) =>
+    toTokenMessage(world, token, owner, lastUse.of(token));
 
   async function requireOwner(directory: Directory, actor: Actor, username: string): Promise<User> {
     const owner = await requireUser(
@@ -86,14 +86,14 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         shape: TOKEN,
         order: 'create_time,id',
         candidates: () => store.tables.tokens.scan('uid', owner.uid),
-        show: (token) => (visible(token) ? show(token, owner) : undefined),
+        show: (token) => (visible(token) ? show(store.cache, token, owner) : undefined),
       });
       return { tokens: items, ...page };
     },
 
     async getToken(request, call) {
       const { owner, token } = await rehearse(store, call, (tx, caller) => requireToken(tx, caller, request));
-      return { token: { ...show(token, owner), name: request.name } };
+      return { token: { ...show(store.cache, token, owner), name: request.name } };
     },
 
     async createToken({ username, token: fields = TokenMessage.create() }, call) {
@@ -101,6 +101,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const owner = await requireOwner(tx, caller, username);
         return show(
+          tx,
           await createToken(tx, caller, owner, {
             ...fields,
             secret,
@@ -123,7 +124,9 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
             "name in the body is not this token's. It cannot be changed.",
           );
         }
-        return { token: { ...show(await updateToken(tx, owner, token, patch), owner), name: request.name } };
+        return {
+          token: { ...show(tx, await updateToken(tx, owner, token, patch), owner), name: request.name },
+        };
       });
     },
 
@@ -131,7 +134,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       change(store, call, async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
         await endToken(tx, token);
-        return { token: { ...show(token, owner), name: request.name } };
+        return { token: { ...show(tx, token, owner), name: request.name } };
       }),
 
     async rotateToken(request, call) {
@@ -150,7 +153,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
-        return show(await rotateToken(tx, caller, owner, token, secret, graceMs), owner);
+        return show(tx, await rotateToken(tx, caller, owner, token, secret, graceMs), owner);
       });
     },
 
