@@ -8,6 +8,7 @@ import { overloaded } from '../pipeline/pipeline.js';
 import { requestIdFrom } from '../pipeline/request-id.js';
 import type { Settings } from '../settings/settings.js';
 import { toGrpcStatus } from './status.js';
+import { keepStreamTableYoung } from './stream-table.js';
 
 const SWEEP_MS = 250;
 /** Each may hold up to 4 MiB while it arrives. */
@@ -16,13 +17,14 @@ const MOST_SLOW_CALLS = 64;
 /** Bounds the calls whose request is still arriving, in time and in number. The pipeline sees only whole ones. */
 export class Arrivals {
   /** With the sweep during which each began. Counting sweeps spares calls when we are the slow side. */
-  private readonly calls = new Map<ServerInterceptingCallInterface, number>();
+  private calls = new Map<ServerInterceptingCallInterface, number>();
   private sweeps = 0;
   private readonly timer = setInterval(() => this.sweep(), SWEEP_MS).unref();
 
   constructor(private readonly settings: Pick<Settings, 'requestTimeout'>) {}
 
   readonly interceptor: ServerInterceptor = (method, call) => {
+    keepStreamTableYoung(call);
     if (method.responseStream) return new ServerInterceptingCall(call);
     this.calls.set(call, this.sweeps);
     return new ServerInterceptingCall(call, {
@@ -40,6 +42,8 @@ export class Arrivals {
 
   private sweep(): void {
     this.sweeps++;
+    // For the reason given at `keepStreamTableYoung`.
+    this.calls = new Map(this.calls);
     let slow = 0;
     for (const [call, began] of this.calls) {
       const age = (this.sweeps - began - 1) * SWEEP_MS;
