@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import mongoose from 'mongoose';
+import { StalledTransactions } from '../../dist/src/store/mongo/stalled.js';
 import { withDatabase } from '../../scripts/mongod.js';
 import { cleanUp } from './cleanup.js';
 
@@ -30,8 +31,15 @@ export function scratchFolder() {
 export function newStore() {
   if (!MONGODB_URI) return join(scratchFolder(), 'store');
   const uri = withDatabase(MONGODB_URI, `gatehouse_test_${randomBytes(6).toString('hex')}`);
-  cleanUp(() => withMongo(uri, (db) => db.dropDatabase()));
+  cleanUp(() => withMongo(uri, dropDatabase));
   return uri;
+}
+
+/** A server that was killed during a transaction would hold up the drop for a minute. */
+async function dropDatabase(db) {
+  const stalled = new StalledTransactions(db.client.db('admin'));
+  const timer = setInterval(() => stalled.abortAny().catch(() => undefined), 250);
+  await db.dropDatabase().finally(() => clearInterval(timer));
 }
 
 export async function withMongo(uri, work) {
