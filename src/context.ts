@@ -4,7 +4,7 @@ import type { SigningKeys } from './login/signing-keys.js';
 import type { Throttle } from './login/throttle.js';
 import type { Hasher } from './passwords/hasher.js';
 import type { Metrics } from './pipeline/metrics.js';
-import type { Settings } from './settings/settings.js';
+import type { Settings } from './model/settings.js';
 import type { Store } from './store/store.js';
 import type { LastUse } from './tokens/last-use.js';
 

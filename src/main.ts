@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
-import { printable } from './cli/printable.js';
+import { printable } from './model/printable.js';
 import { createProgram } from './cli/program.js';
-import { CommandError, messageOf, ServiceError } from './errors.js';
+import { CommandError, messageOf, ServiceError } from './model/errors.js';
 
 /** 1 is kept for a check that is denied. */
 const FAILED = 2;

@@ -2,9 +2,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { RPCS } from '../../dist/src/api/rpcs.js';
 import { shapeNamed } from '../../dist/src/api/shape.js';
-import { REASONS, STATUSES } from '../../dist/src/errors.js';
+import { REASONS, STATUSES } from '../../dist/src/model/errors.js';
 import { BINDINGS } from '../../dist/src/rest/bindings.js';
-import { flagOf, SETTING_NAMES, SETTINGS } from '../../dist/src/settings/settings.js';
+import { flagOf, SETTING_NAMES, SETTINGS } from '../../dist/src/model/settings.js';
 import { commentOf } from './comments.js';
 import { openApiDocument } from './openapi.js';
 
@@ -98,7 +98,7 @@ page(
 
 page(
   'errors',
-  'src/errors.ts',
+  'src/model/errors.ts',
   '# Error reasons',
   '[API conventions](../api.md#errors) has the shape of an error, and the exceptions to these HTTP statuses.',
   table(
@@ -114,7 +114,7 @@ page(
 
 page(
   'settings',
-  'src/settings/settings.ts',
+  'src/model/settings.ts',
   '# Settings',
   'Each is a flag of `gatehouse serve` and a variable: `--token-ttl` is `GATEHOUSE_TOKEN_TTL`. The flag wins. A duration is a number and one of `ms`, `s`, `m`, `h` and `d`.',
   table(

@@ -1,8 +1,8 @@
 import type { CheckRequest, CheckResponse } from '../../gen/gatehouse/v1/access.js';
 import type { Context } from '../context.js';
-import { invalid, ServiceError } from '../errors.js';
+import { invalid, ServiceError } from '../model/errors.js';
 import { worldWith } from '../groups/personal.js';
-import { LIMITS } from '../limits.js';
+import { LIMITS } from '../model/limits.js';
 import { type Call, callerOf, type Handlers, type Holder } from '../pipeline/call.js';
 import type { Actor } from '../policy/actions.js';
 import { decide } from '../policy/check.js';
@@ -12,7 +12,7 @@ import { isPersonal, type World } from '../policy/world.js';
 import { authenticate, cachedHolder, findHolder } from '../tokens/authenticate.js';
 import { hashSecret } from '../tokens/secret.js';
 import { findUser } from '../users/lookup.js';
-import { explain } from './explain.js';
+import { explain } from '../policy/explain.js';
 
 type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;
 

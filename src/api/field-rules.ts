@@ -1,4 +1,4 @@
-import { invalid, ServiceError } from '../errors.js';
+import { invalid, ServiceError } from '../model/errors.js';
 import type { Field } from './shape.js';
 
 /** The rules that a request's fields obey in JSON and in protobuf alike. */

@@ -1,6 +1,6 @@
-import { invalid, quote } from '../errors.js';
+import { invalid, quote } from '../model/errors.js';
 import { assertCount, assertMapKey, assertTime } from './field-rules.js';
-import { isObject } from './json-text.js';
+import { isObject } from '../model/json-text.js';
 import { emptyMessage, emptyValue, type Field, type Message, type Shape } from './shape.js';
 
 /**

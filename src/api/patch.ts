@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote, ServiceError } from '../errors.js';
+import { invalid, quote, ServiceError } from '../model/errors.js';
 import { emptyMessage, emptyValue, type Message, type Shape } from './shape.js';
 
 /** The writable fields that an update names: those in its mask, or without one those that are not empty. */

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { Timestamp } from '../../gen/google/protobuf/timestamp.js';
-import { invalid, ServiceError } from '../errors.js';
+import { invalid, ServiceError } from '../model/errors.js';
 import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import type { Rpc } from './rpcs.js';
 import type { Field, Message, Shape } from './shape.js';

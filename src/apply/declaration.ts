@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../model/errors.js';
 import { toQuotas } from '../groups/quotas.js';
-import type { Group, Role, User } from '../store/records.js';
+import type { Group, Role, User } from '../model/records.js';
 import { readText, type TextFile } from '../transfer/text-file.js';
 import { toFingerprints } from '../users/certificates.js';
 import { toGrants } from '../users/message.js';

@@ -1,4 +1,4 @@
-import { CommandError, ServiceError } from '../errors.js';
+import { CommandError, ServiceError } from '../model/errors.js';
 import type { Hasher } from '../passwords/hasher.js';
 import { assertGoodPassword, type PasswordSettings } from '../passwords/rules.js';
 import type { Tables } from '../store/table.js';

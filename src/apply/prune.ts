@@ -1,7 +1,7 @@
 import { removeGroup } from '../groups/tree.js';
 import { lineage } from '../policy/world.js';
 import { removeRole } from '../roles/definitions.js';
-import type { User } from '../store/records.js';
+import type { User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { endTokens } from '../tokens/revoke.js';
 import { type Author, removeUser } from '../users/accounts.js';

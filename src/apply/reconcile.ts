@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote } from '../errors.js';
+import { invalid, quote } from '../model/errors.js';
 import { insertGroup, saveGroup } from '../groups/tree.js';
 import { roleNamed } from '../policy/world.js';
 import { insertRole, saveRole } from '../roles/definitions.js';
-import type { Group, User } from '../store/records.js';
+import type { Group, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { createToken, findAccessKey, rotateToken, updateToken } from '../tokens/persistent.js';
 import { endToken } from '../tokens/revoke.js';

@@ -1,5 +1,5 @@
 import type { Origin } from '../pipeline/call.js';
-import type { User } from '../store/records.js';
+import type { User } from '../model/records.js';
 import type { Store } from '../store/store.js';
 import type { Happening } from './describe.js';
 import { record } from './record.js';

@@ -4,7 +4,7 @@ import type { Context } from '../context.js';
 import { callerOf, type Handlers } from '../pipeline/call.js';
 import { auditedIds, maySeeEvent } from '../policy/reading.js';
 import { list } from '../query/list.js';
-import type { AuditEvent } from '../store/records.js';
+import type { AuditEvent } from '../model/records.js';
 import type { Table } from '../store/table.js';
 
 const EVENT = shapeNamed('Event');

@@ -1,10 +1,10 @@
-import { LIMITS } from '../limits.js';
+import { LIMITS } from '../model/limits.js';
 import { SigningKeys } from '../login/signing-keys.js';
 import { Hasher } from '../passwords/hasher.js';
 import { generatePassword } from '../passwords/rules.js';
-import { OPERATOR } from '../audit/actors.js';
+import { OPERATOR } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
-import type { Settings } from '../settings/settings.js';
+import type { Settings } from '../model/settings.js';
 import { resetPassword, saveUser } from '../users/accounts.js';
 import { userNotFound } from '../users/lookup.js';
 import { withStore } from './open-store.js';

@@ -4,12 +4,12 @@ import { prune } from '../apply/prune.js';
 import { reconcile } from '../apply/reconcile.js';
 import { describeEdits, type Happening } from '../audit/describe.js';
 import { Hasher } from '../passwords/hasher.js';
-import { OPERATOR } from '../audit/actors.js';
+import { OPERATOR } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
-import type { Settings } from '../settings/settings.js';
+import type { Settings } from '../model/settings.js';
 import type { Transaction } from '../store/transaction.js';
 import { withStore } from './open-store.js';
-import { printable } from './printable.js';
+import { printable } from '../model/printable.js';
 
 export interface ApplyOptions {
   dryRun?: boolean;

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Settings } from '../settings/settings.js';
+import type { Settings } from '../model/settings.js';
 import { NoStoreError } from '../store/backend.js';
 import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';

@@ -1,8 +1,8 @@
 import pino from 'pino';
 import { VERSION } from '../package.js';
 import { type RunningServer, startServer } from '../server/start.js';
-import { type Endpoint, formatEndpoint } from '../settings/parsers.js';
-import type { Settings } from '../settings/settings.js';
+import { type Endpoint, formatEndpoint } from '../model/parsers.js';
+import type { Settings } from '../model/settings.js';
 import { describeLocation } from '../store/open.js';
 import { FIRST_ADMIN } from '../users/first-admin.js';
 

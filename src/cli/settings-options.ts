@@ -6,7 +6,7 @@ import {
   type SettingName,
   type Settings,
   variableOf,
-} from '../settings/settings.js';
+} from '../model/settings.js';
 
 /** Gives a command the flags of the settings that it uses. */
 export function withSettings(command: Command, names: SettingName[]): Command {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { SETTING_NAMES } from '../settings/settings.js';
+import { SETTING_NAMES } from '../model/settings.js';
 import type { ApplyOptions } from './apply.js';
 import { settingsOf, withSettings } from './settings-options.js';
 import type { ImportOptions } from './transfer.js';

@@ -3,7 +3,7 @@ import type { Group as GroupMessage, Membership } from '../../gen/gatehouse/v1/g
 import { patchOf, required, targetName } from '../api/patch.js';
 import { shapeNamed } from '../api/shape.js';
 import type { Context } from '../context.js';
-import { quote, ServiceError } from '../errors.js';
+import { quote, ServiceError } from '../model/errors.js';
 import type { Call, Handlers, Holder } from '../pipeline/call.js';
 import { change } from '../pipeline/change.js';
 import { grantIn } from '../policy/actions.js';
@@ -16,7 +16,7 @@ import { list } from '../query/list.js';
 import { parseCas } from '../query/parse-filter.js';
 import { assertRolesExist } from '../roles/lookup.js';
 import type { Directory } from '../store/directory.js';
-import type { Group } from '../store/records.js';
+import type { Group } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { saveUser } from '../users/accounts.js';
 import { userNotFound } from '../users/lookup.js';

@@ -3,9 +3,9 @@ import { shapeNamed } from '../api/shape.js';
 import { flowsInto, grantIn } from '../policy/actions.js';
 import { ADMIN, lineage, personalName, type World } from '../policy/world.js';
 import type { Directory } from '../store/directory.js';
-import type { Grant, User } from '../store/records.js';
+import type { Grant, User } from '../model/records.js';
 import type { Table } from '../store/table.js';
-import type { Tree } from '../store/tree.js';
+import type { Tree } from '../policy/tree.js';
 import { ownerOf } from './personal.js';
 
 export const MEMBERSHIP = shapeNamed('Membership');

@@ -1,6 +1,6 @@
 import { isPersonal, ownerUid, withPersonalGroups, type World } from '../policy/world.js';
 import type { Directory } from '../store/directory.js';
-import type { User } from '../store/records.js';
+import type { User } from '../model/records.js';
 
 export async function ownerOf(directory: Directory, group: string): Promise<User | undefined> {
   const uid = ownerUid(group);

@@ -1,6 +1,6 @@
-import { quote, ServiceError } from '../errors.js';
+import { quote, ServiceError } from '../model/errors.js';
 import { lineage, type World } from '../policy/world.js';
-import type { Group, Quota } from '../store/records.js';
+import type { Group, Quota } from '../model/records.js';
 
 export const toQuotaMap = (quotas: Quota[]): Record<string, number> =>
   Object.fromEntries(quotas.map(({ name, limit }) => [name, limit]));

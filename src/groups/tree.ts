@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { invalid, quote, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { isPersonal, lineage } from '../policy/world.js';
-import type { Group } from '../store/records.js';
-import { created, updated } from '../store/stamp.js';
+import type { Group } from '../model/records.js';
+import { created, updated } from '../model/stamp.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
 import type { Author } from '../users/accounts.js';

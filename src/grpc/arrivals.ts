@@ -3,10 +3,10 @@ import {
   type ServerInterceptingCallInterface,
   type ServerInterceptor,
 } from '@grpc/grpc-js';
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 import { overloaded } from '../pipeline/pipeline.js';
 import { requestIdFrom } from '../pipeline/request-id.js';
-import type { Settings } from '../settings/settings.js';
+import type { Settings } from '../model/settings.js';
 import { toGrpcStatus } from './status.js';
 import { keepStreamTableYoung } from './stream-table.js';
 

@@ -1,6 +1,6 @@
 import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import { Metadata, type StatusObject } from '@grpc/grpc-js';
-import { type ServiceError, STATUSES } from '../errors.js';
+import { type ServiceError, STATUSES } from '../model/errors.js';
 
 /** Clients cap the size of trailers, commonly at 8 KiB, and the text stands in them twice. */
 const LONGEST_TEXT = 500;

@@ -1,7 +1,7 @@
 import type { Actions } from '../../gen/gatehouse/v1/login.js';
 import { type Actor, may } from '../policy/actions.js';
 import { ADMINISTER, BUILT_IN_ROLES, personalName, withPersonalGroups } from '../policy/world.js';
-import type { Tree } from '../store/tree.js';
+import type { Tree } from '../policy/tree.js';
 
 /** What an actor may do in each group that their roles or their token's scope reach. */
 export function effectiveActions(tree: Tree, actor: Actor): Record<string, Actions> {

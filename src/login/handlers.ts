@@ -1,7 +1,7 @@
 import { required } from '../api/patch.js';
 import type { Context } from '../context.js';
-import { invalid, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { invalid, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { assertGoodPassword, assertPasswordSize } from '../passwords/rules.js';
 import { type Call, callerOf, type Handlers, type Presented } from '../pipeline/call.js';
 import { change, changeAs } from '../pipeline/change.js';

@@ -2,8 +2,8 @@ import { link, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK, type JWTPayload, SignJWT } from 'jose';
 import { nanoid } from 'nanoid';
-import { CommandError, messageOf, ServiceError } from '../errors.js';
-import type { Settings } from '../settings/settings.js';
+import { CommandError, messageOf, ServiceError } from '../model/errors.js';
+import type { Settings } from '../model/settings.js';
 import { isMongoUri } from '../store/open.js';
 
 const ALGORITHM = 'ES256';

@@ -1,4 +1,4 @@
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 
 /** Requests up to this size are bounded well enough by their number. */
 export const SMALL_REQUEST_BYTES = 32 * 1024;

@@ -1,7 +1,7 @@
 import type { ServiceName, SERVICES } from '../api/rpcs.js';
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 import type { Actor } from '../policy/actions.js';
-import type { Token } from '../store/records.js';
+import type { Token } from '../model/records.js';
 
 /** What a transport knows about a call. The address and certificate are looked up only when asked for. */
 export interface Incoming {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 import { hashSecret } from '../tokens/secret.js';
 import type { Incoming, Presented } from './call.js';
 

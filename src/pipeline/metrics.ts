@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, type Metric, Registry } from 'prom-client';
 import type { Rpc } from '../api/rpcs.js';
-import type { Reason, Status } from '../errors.js';
+import type { Reason, Status } from '../model/errors.js';
 import type { Store } from '../store/store.js';
 import { CallCounts, type Sample } from './call-counts.js';
 

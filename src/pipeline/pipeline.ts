@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Rpc } from '../api/rpcs.js';
 import type { Message } from '../api/shape.js';
 import type { Context } from '../context.js';
-import { ServiceError, toServiceError } from '../errors.js';
+import { ServiceError, toServiceError } from '../model/errors.js';
 import { readsEverything } from '../policy/reading.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { assertAllowed } from '../policy/verdict.js';

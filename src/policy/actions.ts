@@ -1,5 +1,5 @@
-import { quote } from '../errors.js';
-import type { Grant, Scope, ScopeGrant, User } from '../store/records.js';
+import { quote } from '../model/errors.js';
+import type { Grant, Scope, ScopeGrant, User } from '../model/records.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
 import { actionsOf, ADMIN, ADMINISTER, EVERY_ACTION, isPersonal, personalName, type World } from './world.js';
 

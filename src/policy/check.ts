@@ -1,4 +1,4 @@
-import type { Grant } from '../store/records.js';
+import type { Grant } from '../model/records.js';
 import { type Actor, basisFor, isSuper } from './actions.js';
 import type { World } from './world.js';
 

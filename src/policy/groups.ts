@@ -1,5 +1,5 @@
-import { quote } from '../errors.js';
-import type { Group } from '../store/records.js';
+import { quote } from '../model/errors.js';
+import type { Group } from '../model/records.js';
 import { type Actor, isSuper, mustAdminister, mustBeSuper, mustHoldAll } from './actions.js';
 import { allOf, ALLOWED, deny, type Verdict } from './verdict.js';
 import { ADMIN, type World } from './world.js';

@@ -1,4 +1,4 @@
-import type { AuditEvent, Group, User } from '../store/records.js';
+import type { AuditEvent, Group, User } from '../model/records.js';
 import { type Actor, grantIn, isScoped, isSelf, isSuper, may } from './actions.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';

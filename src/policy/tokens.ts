@@ -1,5 +1,5 @@
-import { quote } from '../errors.js';
-import type { Grant, Scope, ScopeGrant, Token, User } from '../store/records.js';
+import { quote } from '../model/errors.js';
+import type { Grant, Scope, ScopeGrant, Token, User } from '../model/records.js';
 import { type Actor, holdsAll, isSelf, may, scopeAllows } from './actions.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';

@@ -1,5 +1,5 @@
-import { quote } from '../errors.js';
-import type { Grant, User } from '../store/records.js';
+import { quote } from '../model/errors.js';
+import type { Grant, User } from '../model/records.js';
 import {
   type Actor,
   grantIn,

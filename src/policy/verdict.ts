@@ -1,4 +1,4 @@
-import { type Reason, ServiceError } from '../errors.js';
+import { type Reason, ServiceError } from '../model/errors.js';
 
 export const ALLOWED = 'allowed';
 

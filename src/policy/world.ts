@@ -1,4 +1,4 @@
-import type { Group, Role, User } from '../store/records.js';
+import type { Group, Role, User } from '../model/records.js';
 
 /** The groups and custom roles that a decision is made against. */
 export interface World {

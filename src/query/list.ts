@@ -1,5 +1,5 @@
 import type { Shape } from '../api/shape.js';
-import { LIMITS } from '../limits.js';
+import { LIMITS } from '../model/limits.js';
 import type { Selection } from '../store/backend.js';
 import type { Key } from '../store/tables.js';
 import { type Filter, matches } from './filter.js';

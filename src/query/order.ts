@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Shape } from '../api/shape.js';
-import { invalid, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { invalid, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { compare, type Path, resolvePath, type Scalar, valueAt } from './path.js';
 
 /** A list's order, and the page tokens that mark a place in it. A place survives changes before it. */

@@ -1,8 +1,8 @@
 import { timeFromJson } from '../api/from-json.js';
-import { isObject, parseJson } from '../api/json-text.js';
+import { isObject, parseJson } from '../model/json-text.js';
 import type { Shape } from '../api/shape.js';
-import { quote, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { quote, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { type Condition, type Filter, matches } from './filter.js';
 import { type Path, resolvePath, type Scalar } from './path.js';
 

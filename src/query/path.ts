@@ -1,5 +1,5 @@
 import type { Field, Message, Shape } from '../api/shape.js';
-import { quote, type Reason, ServiceError } from '../errors.js';
+import { quote, type Reason, ServiceError } from '../model/errors.js';
 
 /** A readable field, or something inside one, such as `roles.ops` or `_sis._created_at`. */
 export interface Path {

@@ -1,4 +1,4 @@
-import { isObject } from '../api/json-text.js';
+import { isObject } from '../model/json-text.js';
 import type { Rpc } from '../api/rpcs.js';
 import { emptyMessage, type Message, type Shape } from '../api/shape.js';
 import { resolvePath } from './path.js';

@@ -1,7 +1,7 @@
 import { optionOf } from '../api/descriptors.js';
 import { type Rpc, RPCS } from '../api/rpcs.js';
 import type { Field, Shape } from '../api/shape.js';
-import { type Status, STATUSES } from '../errors.js';
+import { type Status, STATUSES } from '../model/errors.js';
 import { parseTemplate, type Template } from './template.js';
 
 /** Mirrors `google.api.HttpRule`. */

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { type ByteBudget, SMALL_REQUEST_BYTES } from '../pipeline/byte-budget.js';
 
 const tooLarge = () =>

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { assertCount } from '../api/field-rules.js';
 import { type Rpc, RPCS } from '../api/rpcs.js';
 import { emptyMessage, type Message } from '../api/shape.js';
-import { invalid, ServiceError, toServiceError } from '../errors.js';
+import { invalid, ServiceError, toServiceError } from '../model/errors.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { fieldNamed } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { fieldFromJson, messageAround, messageFromJson } from '../api/from-json.js';
-import { parseJson } from '../api/json-text.js';
+import { parseJson } from '../model/json-text.js';
 import { emptyMessage, type Field, type Message, type Shape } from '../api/shape.js';
-import { invalid, ServiceError } from '../errors.js';
+import { invalid, ServiceError } from '../model/errors.js';
 import { type Binding, fieldNamed } from './bindings.js';
 
 export interface HttpParts {

@@ -2,7 +2,7 @@ import { toFailure } from '../api/failure.js';
 import type { Rpc } from '../api/rpcs.js';
 import { type Message, shapeNamed } from '../api/shape.js';
 import { fieldToJson, messageToJson } from '../api/to-json.js';
-import type { ServiceError, Status } from '../errors.js';
+import type { ServiceError, Status } from '../model/errors.js';
 import { type Binding, fieldNamed, httpStatusOf } from './bindings.js';
 
 const FAILURE = shapeNamed('Failure');

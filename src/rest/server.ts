@@ -10,12 +10,12 @@ import fastify, {
   type FastifyRequest,
 } from 'fastify';
 import type { Context } from '../context.js';
-import { ServiceError, toServiceError } from '../errors.js';
+import { ServiceError, toServiceError } from '../model/errors.js';
 import { ByteBudget } from '../pipeline/byte-budget.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { requestIdFrom } from '../pipeline/request-id.js';
 import type { Port } from '../server/port.js';
-import type { Settings } from '../settings/settings.js';
+import type { Settings } from '../model/settings.js';
 import { readBody } from './body.js';
 import { addForwardAuth } from './forward-auth.js';
 import { send } from './incoming.js';

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { ServiceError, toServiceError } from '../errors.js';
+import { ServiceError, toServiceError } from '../model/errors.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { type Binding, BINDINGS, takesArray } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { quote, ServiceError } from '../errors.js';
+import { quote, ServiceError } from '../model/errors.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES, roleNamed } from '../policy/world.js';
-import type { Role } from '../store/records.js';
+import type { Role } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 
 /** Writes custom roles. Whether a caller may is decided before. */

@@ -2,14 +2,14 @@ import type { Role as RoleMessage } from '../../gen/gatehouse/v1/role.js';
 import { patchOf, required, targetName } from '../api/patch.js';
 import { shapeNamed } from '../api/shape.js';
 import type { Context } from '../context.js';
-import { quote, ServiceError } from '../errors.js';
+import { quote, ServiceError } from '../model/errors.js';
 import type { Call, Handlers } from '../pipeline/call.js';
 import { change } from '../pipeline/change.js';
 import { mayChangeRoles } from '../policy/groups.js';
 import { assertAllowed } from '../policy/verdict.js';
 import { BUILT_IN_ROLES, roleNamed, type World } from '../policy/world.js';
 import { list } from '../query/list.js';
-import type { Role } from '../store/records.js';
+import type { Role } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { insertRole, removeRole, saveRole } from './definitions.js';
 

@@ -1,6 +1,6 @@
-import { invalid, quote } from '../errors.js';
+import { invalid, quote } from '../model/errors.js';
 import { roleNamed, type World } from '../policy/world.js';
-import type { Grant } from '../store/records.js';
+import type { Grant } from '../model/records.js';
 
 export function assertRolesExist(world: World, field: string, grants: Grant[]): void {
   const unknown = grants.find(({ role }) => !roleNamed(world, role));

@@ -2,7 +2,7 @@ import { LOGIN_FAILED } from '../audit/failed-logins.js';
 import type { Context } from '../context.js';
 import type { Selection } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
-import type { Records } from '../store/records.js';
+import type { Records } from '../model/records.js';
 import type { Store } from '../store/store.js';
 
 const BATCH = 250;

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import { CommandError } from '../errors.js';
-import { type Endpoint, formatEndpoint } from '../settings/parsers.js';
+import { CommandError } from '../model/errors.js';
+import { type Endpoint, formatEndpoint } from '../model/parsers.js';
 
 /** One transport, ready to listen. */
 export interface Port {

@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type TlsOptions } from 'node:tls';
-import { CommandError, messageOf } from '../errors.js';
-import type { Settings } from '../settings/settings.js';
+import { CommandError, messageOf } from '../model/errors.js';
+import type { Settings } from '../model/settings.js';
 
 /** The TLS options of both ports, or nothing for plain text. */
 export function loadTls({ tlsCert, tlsKey, tlsClientCa, requestTimeout }: Settings): TlsOptions | undefined {

@@ -1,5 +1,5 @@
-import { CommandError } from '../errors.js';
-import type { Head, Records, TableName } from './records.js';
+import { CommandError } from '../model/errors.js';
+import type { Head, Records, TableName } from '../model/records.js';
 import type { IndexValue, Key } from './tables.js';
 
 /** The version of the stored format. A release that changes the format raises it and adds a migration. */

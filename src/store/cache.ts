@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Directory } from './directory.js';
-import type { Change, Token, User } from './records.js';
+import type { Change, Token, User } from '../model/records.js';
 import type { Tables } from './table.js';
-import { Tree } from './tree.js';
+import { Tree } from '../policy/tree.js';
 
 /**
  * The store as of one entry of the change log: the whole tree, and the users and tokens in recent use.

@@ -1,7 +1,7 @@
 import type { Cache } from './cache.js';
-import type { Change, Head } from './records.js';
+import type { Change, Head } from '../model/records.js';
 import type { Tables } from './table.js';
-import { Tree } from './tree.js';
+import { Tree } from '../policy/tree.js';
 
 /** Brings a cache up to the latest head that `readHead` reports. */
 export async function followLog(cache: Cache, tables: Tables, readHead: () => Promise<Head>): Promise<Head> {

@@ -1,5 +1,5 @@
 import type { World } from '../policy/world.js';
-import type { Token, User } from './records.js';
+import type { Token, User } from '../model/records.js';
 
 /** What a decision reads. The cache is one, for checks, and a transaction is one, for changes. */
 export interface Directory {

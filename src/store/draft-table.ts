@@ -1,5 +1,5 @@
 import type { Reader } from './backend.js';
-import type { Records, TableName } from './records.js';
+import type { Records, TableName } from '../model/records.js';
 import { Table } from './table.js';
 import { type IndexName, indexOf, type IndexValue, indexValues, type Key, keyOf } from './tables.js';
 import { validated } from './validate.js';

@@ -1,6 +1,6 @@
 import { Schema, type SchemaDefinition, type SchemaTypeOptions } from 'mongoose';
-import { LIMITS } from '../limits.js';
-import type { Difference, Grant, Quota, Records, Scope, ScopeGrant, TableName } from './records.js';
+import { LIMITS } from '../model/limits.js';
+import type { Difference, Grant, Quota, Records, Scope, ScopeGrant, TableName } from '../model/records.js';
 
 /** The one definition of stored data. Both stores validate every record against it before writing. */
 

@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
 import { followLog } from './change-log.js';
-import type { Head, TableName } from './records.js';
+import type { Head, TableName } from '../model/records.js';
 import { SharedRun } from './shared-run.js';
 import { type Table, type Tables, tablesOn } from './table.js';
 import { Transaction } from './transaction.js';

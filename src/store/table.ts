@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Reader, Selection } from './backend.js';
-import type { Records, TableName } from './records.js';
+import type { Records, TableName } from '../model/records.js';
 import { type IndexName, type IndexValue, type Key, keyOf } from './tables.js';
 
 const BATCH = 500;

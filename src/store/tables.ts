@@ -1,4 +1,4 @@
-import type { Records, TableName } from './records.js';
+import type { Records, TableName } from '../model/records.js';
 
 export type Key = string | number;
 export type IndexValue = Key | boolean;

@@ -3,7 +3,7 @@ import type { World } from '../policy/world.js';
 import type { Commit, Reader, Write } from './backend.js';
 import type { Directory } from './directory.js';
 import { DraftTable } from './draft-table.js';
-import type { Change, Counters, Head, TableName, Token, User } from './records.js';
+import type { Change, Counters, Head, TableName, Token, User } from '../model/records.js';
 
 /** An instance that falls further behind than this reads everything anew. */
 const CHANGES_KEPT = 4096;

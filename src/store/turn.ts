@@ -1,7 +1,7 @@
 import type { World } from '../policy/world.js';
 import type { Reader, Selection } from './backend.js';
 import type { DraftTable } from './draft-table.js';
-import type { Head, Records, TableName } from './records.js';
+import type { Head, Records, TableName } from '../model/records.js';
 import { indexOf, indexValues, type Key, keyOf } from './tables.js';
 import { Transaction } from './transaction.js';
 

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Schema, SchemaType } from 'mongoose';
-import { isObject } from '../api/json-text.js';
-import { invalid, quote, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
-import type { Records, TableName } from './records.js';
+import { isObject } from '../model/json-text.js';
+import { invalid, quote, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import type { Records, TableName } from '../model/records.js';
 import { SCHEMAS } from './schemas.js';
 
 /** Records are never changed in place, so one that has passed need not be looked at again. */

@@ -1,4 +1,4 @@
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 
 export function unavailable(cause?: unknown): ServiceError {
   return new ServiceError('STORE_UNAVAILABLE', 'The store does not answer. Try again shortly.', { cause });

@@ -1,7 +1,7 @@
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 import type { Backend } from './backend.js';
 import type { Cache } from './cache.js';
-import type { Head } from './records.js';
+import type { Head } from '../model/records.js';
 import type { Transaction } from './transaction.js';
 import { Turn } from './turn.js';
 import { unavailable } from './watchdog.js';

@@ -1,8 +1,8 @@
 import { Token as TokenMessage } from '../../gen/gatehouse/v1/token.js';
 import { patchOf, required } from '../api/patch.js';
 import type { Context } from '../context.js';
-import { invalid, quote, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { invalid, quote, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { NO_HASH_YET } from '../passwords/hasher.js';
 import { assertGoodPassword, generatePassword } from '../passwords/rules.js';
 import { type Call, callerOf, type Handlers } from '../pipeline/call.js';
@@ -12,7 +12,7 @@ import { isExpired, mayManageTokens, mayReachToken, mustHaveChangedPassword } fr
 import { ALLOWED, assertAllowed } from '../policy/verdict.js';
 import { list } from '../query/list.js';
 import type { Directory } from '../store/directory.js';
-import type { Token, User } from '../store/records.js';
+import type { Token, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { requireUser } from '../users/lookup.js';
 import { findHolder } from './authenticate.js';

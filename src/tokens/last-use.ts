@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Token } from '../store/records.js';
+import type { Token } from '../model/records.js';
 import type { Store } from '../store/store.js';
 
 /** Small transactions leave room for callers' changes between them. */

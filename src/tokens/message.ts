@@ -2,7 +2,7 @@ import type { Token as TokenMessage } from '../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../api/shape.js';
 import { assuredScope, shownScope } from '../policy/tokens.js';
 import type { World } from '../policy/world.js';
-import type { Token, User } from '../store/records.js';
+import type { Token, User } from '../model/records.js';
 import { toRoleMap } from '../users/message.js';
 
 export const TOKEN = shapeNamed('Token');

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Token as TokenMessage } from '../../gen/gatehouse/v1/token.js';
-import { invalid, quote, ServiceError } from '../errors.js';
+import { invalid, quote, ServiceError } from '../model/errors.js';
 import type { Actor } from '../policy/actions.js';
 import { inheritedScopes, isExpired, mayHold, shownScope } from '../policy/tokens.js';
 import { assertAllowed } from '../policy/verdict.js';
-import type { Token, User } from '../store/records.js';
+import type { Token, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { toRoleMap } from '../users/message.js';
 import { cutDerived, endToken } from './revoke.js';

@@ -1,4 +1,4 @@
-import type { Token, User } from '../store/records.js';
+import type { Token, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 
 /** Ends a token and those derived from it. */

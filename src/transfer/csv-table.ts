@@ -1,5 +1,5 @@
 import { CsvError, parse } from 'csv-parse/sync';
-import { CommandError, quote } from '../errors.js';
+import { CommandError, quote } from '../model/errors.js';
 
 /** Reads a spreadsheet's table of users, wherever its header is and whatever separates its cells. */
 

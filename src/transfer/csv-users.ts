@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject, parseJson } from '../api/json-text.js';
-import { invalid, quote } from '../errors.js';
+import { isObject, parseJson } from '../model/json-text.js';
+import { invalid, quote } from '../model/errors.js';
 import { assertUsableHash } from '../passwords/foreign.js';
 import { roleNamed } from '../policy/world.js';
-import type { Grant, User } from '../store/records.js';
+import type { Grant, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { hashSecret } from '../tokens/secret.js';
 import { type Author, draftUser, insertUser } from '../users/accounts.js';

@@ -1,9 +1,9 @@
 import { nanoid } from 'nanoid';
 import { isExpired } from '../policy/tokens.js';
 import type { Reader } from '../store/backend.js';
-import type { Counters, Group, Head } from '../store/records.js';
+import type { Counters, Group, Head } from '../model/records.js';
 import { tablesOn } from '../store/table.js';
-import { Tree } from '../store/tree.js';
+import { Tree } from '../policy/tree.js';
 
 /** The version of the export format. A later release reads every earlier one. */
 export const EXPORT_FORMAT = 1;

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { CommandError, ServiceError } from '../errors.js';
-import { OPERATOR } from '../audit/actors.js';
+import { CommandError, ServiceError } from '../model/errors.js';
+import { OPERATOR } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';

@@ -1,4 +1,4 @@
-import { CommandError } from '../errors.js';
+import { CommandError } from '../model/errors.js';
 import { csvSource } from './csv-users.js';
 import { jsonRecords } from './json-records.js';
 import { exportSource, tryParse } from './restore.js';

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject } from '../api/json-text.js';
+import { isObject } from '../model/json-text.js';
 import { record as recordEvent } from '../audit/record.js';
-import { CommandError, quote } from '../errors.js';
-import { OPERATOR, SYSTEM } from '../audit/actors.js';
+import { CommandError, quote } from '../model/errors.js';
+import { OPERATOR, SYSTEM } from '../model/actors.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES } from '../policy/world.js';
 import { assertRolesExist } from '../roles/lookup.js';
 import type { DraftTable } from '../store/draft-table.js';
-import type { Counters, Records } from '../store/records.js';
+import type { Counters, Records } from '../model/records.js';
 import type { Store } from '../store/store.js';
 import { keyOf } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';

@@ -1,11 +1,11 @@
 import mongoose from 'mongoose';
-import { isObject, parseJson } from '../api/json-text.js';
-import { invalid, quote } from '../errors.js';
+import { isObject, parseJson } from '../model/json-text.js';
+import { invalid, quote } from '../model/errors.js';
 import { SIS_WRAP } from '../passwords/foreign.js';
 import { NO_HASH_YET } from '../passwords/hasher.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
-import type { Stamp } from '../store/records.js';
+import type { Stamp } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { hashSecret, newTokenId } from '../tokens/secret.js';
 import { draftUser, insertUser } from '../users/accounts.js';

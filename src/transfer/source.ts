@@ -1,4 +1,4 @@
-import { ServiceError } from '../errors.js';
+import { ServiceError } from '../model/errors.js';
 import type { Hasher } from '../passwords/hasher.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import iconv from 'iconv-lite';
-import { CommandError, messageOf, quote } from '../errors.js';
+import { CommandError, messageOf, quote } from '../model/errors.js';
 
 /** The one place where a user's file becomes text. */
 

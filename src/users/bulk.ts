@@ -1,15 +1,15 @@
 import { type BatchCreateUsersResponse, User as UserMessage } from '../../gen/gatehouse/v1/user.js';
 import { toFailure } from '../api/failure.js';
 import type { Context } from '../context.js';
-import { invalid, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { invalid, ServiceError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import { type Call, callerOf } from '../pipeline/call.js';
 import { change, rehearse, type Work } from '../pipeline/change.js';
 import { mayReadUser } from '../policy/reading.js';
 import { ALLOWED } from '../policy/verdict.js';
 import { matches } from '../query/filter.js';
 import { parseFilter, type Precondition } from '../query/parse-filter.js';
-import type { User } from '../store/records.js';
+import type { User } from '../model/records.js';
 import { candidateUsers } from './lookup.js';
 import { toUserMessage, USER } from './message.js';
 import { type Patch, UserOperations } from './operations.js';

@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import { invalid } from '../errors.js';
+import { invalid } from '../model/errors.js';
 
 /** A SHA-256 fingerprint as it is stored, from one as OpenSSL or Node prints it. */
 export const plainFingerprint = (text: string): string => text.replaceAll(':', '').trim().toLowerCase();

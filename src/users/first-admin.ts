@@ -1,7 +1,7 @@
 import type { Context } from '../context.js';
-import { CommandError, ServiceError } from '../errors.js';
+import { CommandError, ServiceError } from '../model/errors.js';
 import { assertGoodPassword, generatePassword } from '../passwords/rules.js';
-import { SYSTEM } from '../audit/actors.js';
+import { SYSTEM } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
 import { draftUser, insertUser } from './accounts.js';
 

@@ -1,5 +1,5 @@
 import { patchOf, required, targetName } from '../api/patch.js';
-import { invalid } from '../errors.js';
+import { invalid } from '../model/errors.js';
 import { MEMBERSHIP, membershipsOf } from '../groups/memberships.js';
 import { NO_HASH_YET } from '../passwords/hasher.js';
 import { generatePassword } from '../passwords/rules.js';

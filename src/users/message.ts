@@ -1,7 +1,7 @@
 import type { Provenance } from '../../gen/gatehouse/v1/provenance.js';
 import type { User as UserMessage } from '../../gen/gatehouse/v1/user.js';
 import { shapeNamed } from '../api/shape.js';
-import type { Grant, Stamp, User } from '../store/records.js';
+import type { Grant, Stamp, User } from '../model/records.js';
 
 export const USER = shapeNamed('User');
 

@@ -1,6 +1,6 @@
 import type { User as UserMessage } from '../../gen/gatehouse/v1/user.js';
 import { required } from '../api/patch.js';
-import { invalid, quote } from '../errors.js';
+import { invalid, quote } from '../model/errors.js';
 import { NO_HASH_YET } from '../passwords/hasher.js';
 import { assertGoodPassword } from '../passwords/rules.js';
 import type { Holder } from '../pipeline/call.js';
@@ -8,8 +8,8 @@ import { isSelf, isSuper } from '../policy/actions.js';
 import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../policy/users.js';
 import { assertAllowed } from '../policy/verdict.js';
 import type { Precondition } from '../query/parse-filter.js';
-import type { Settings } from '../settings/settings.js';
-import type { User } from '../store/records.js';
+import type { Settings } from '../model/settings.js';
+import type { User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { type Author, draftChange, draftUser, insertUser, removeUser, saveUser } from './accounts.js';
 import { toFingerprints } from './certificates.js';

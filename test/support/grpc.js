@@ -2,7 +2,7 @@ import { credentials, makeClientConstructor, Metadata, status } from '@grpc/grpc
 import { RPCS, SERVICES } from '../../dist/src/api/rpcs.js';
 import { emptyMessage } from '../../dist/src/api/shape.js';
 import { messageToJson } from '../../dist/src/api/to-json.js';
-import { STATUSES } from '../../dist/src/errors.js';
+import { STATUSES } from '../../dist/src/model/errors.js';
 import { cleanUp } from './cleanup.js';
 import { withTotal } from './rest.js';
 import { ROUTES } from './routes.js';

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { messageOf } from '../../errors.js';
-import { duration, type Parser, wholeNumber } from '../../settings/parsers.js';
+import { messageOf } from '../../model/errors.js';
+import { duration, type Parser, wholeNumber } from '../../model/parsers.js';
 import type { Remote } from './remote.js';
 
 /**

@@ -1,4 +1,4 @@
-import { printable } from '../printable.js';
+import { printable } from '../../model/printable.js';
 
 /** Everything here returns lines that are safe for a terminal. */
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Group } from '../../client/index.js';
-import { CommandError } from '../../errors.js';
+import { CommandError } from '../../model/errors.js';
 import { type ListFlags, pairs, remoteCommand, withListFlags } from './command.js';
 import { type Columns, details, table, tree } from './format.js';
 import type { Remote } from './remote.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Token, User } from '../../client/index.js';
-import { CommandError } from '../../errors.js';
+import { CommandError } from '../../model/errors.js';
 import { pairs, remoteCommand } from './command.js';
 import { details, table } from './format.js';
 import { askPassword } from './prompt.js';

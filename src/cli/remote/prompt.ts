@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { CommandError } from '../../errors.js';
+import { CommandError } from '../../model/errors.js';
 
 let piped: string[] | undefined;
 

@@ -5,8 +5,8 @@ import { type Message, shapeNamed } from '../../api/shape.js';
 import { messageToJson } from '../../api/to-json.js';
 import { type Client, connect, GatehouseError } from '../../client/index.js';
 import type { ItemOf, ListName, RequestOf } from '../../client/methods.js';
-import { CommandError, messageOf } from '../../errors.js';
-import { printable } from '../printable.js';
+import { CommandError, messageOf } from '../../model/errors.js';
+import { printable } from '../../model/printable.js';
 import { readLogin, type SavedLogin } from './saved-login.js';
 
 interface ConnectionFlags {

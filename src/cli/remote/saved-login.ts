@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { CommandError, messageOf } from '../../errors.js';
+import { CommandError, messageOf } from '../../model/errors.js';
 
 export interface SavedLogin {
   address: string;

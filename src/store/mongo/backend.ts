@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
-import { CommandError, messageOf, ServiceError } from '../../errors.js';
+import { CommandError, messageOf, ServiceError } from '../../model/errors.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';

@@ -1,6 +1,6 @@
 import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
 import type { Reader, Selection, Write } from '../backend.js';
-import type { Head, Records, TableName } from '../records.js';
+import type { Head, Records, TableName } from '../../model/records.js';
 import { SCHEMAS } from '../schemas.js';
 import {
   indexesOf,

@@ -1,7 +1,7 @@
 import { chmodSync, closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { CommandError, messageOf } from '../../errors.js';
+import { CommandError, messageOf } from '../../model/errors.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError, TURN_TIMEOUT_MS } from '../backend.js';
 import { Connection } from './connection.js';
 import { createTables } from './layout.js';

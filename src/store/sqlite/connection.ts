@@ -1,7 +1,7 @@
 import Database from 'libsql/promise';
-import { ServiceError } from '../../errors.js';
+import { ServiceError } from '../../model/errors.js';
 import type { Commit, Reader, Selection } from '../backend.js';
-import type { Head, Records, TableName } from '../records.js';
+import type { Head, Records, TableName } from '../../model/records.js';
 import type { Key } from '../tables.js';
 import { unavailable } from '../watchdog.js';
 import { selectQuery, writeQueries } from './layout.js';

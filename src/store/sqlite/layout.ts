@@ -1,5 +1,5 @@
 import type { Selection } from '../backend.js';
-import type { TableName } from '../records.js';
+import type { TableName } from '../../model/records.js';
 import { indexesOf, indexOf, type IndexValue, indexValues, type Key, TABLE_NAMES } from '../tables.js';
 
 /**

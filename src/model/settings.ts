@@ -1,5 +1,5 @@
-import { CommandError, messageOf, quote } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { CommandError, messageOf, quote } from './errors.js';
+import { LIMITS } from './limits.js';
 import * as parse from './parsers.js';
 
 interface Declaration<T> {

@@ -1,5 +1,5 @@
-import type { World } from '../policy/world.js';
-import type { Change, Group, Role } from './records.js';
+import type { World } from './world.js';
+import type { Change, Group, Role } from '../model/records.js';
 
 /** All groups and custom roles. Every instance holds them whole, so a decision never waits for one. */
 export class Tree implements World {

@@ -1,6 +1,6 @@
-import { isSuper, type Actor, may } from '../policy/actions.js';
-import type { Decision, Question } from '../policy/check.js';
-import type { World } from '../policy/world.js';
+import { isSuper, type Actor, may } from './actions.js';
+import type { Decision, Question } from './check.js';
+import type { World } from './world.js';
 
 /** A reason names this many groups. `missing` has them all. */
 const NAMED = 5;

@@ -1,5 +1,5 @@
-import { type Reason, ServiceError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import { type Reason, ServiceError } from './errors.js';
+import { LIMITS } from './limits.js';
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
