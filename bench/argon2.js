@@ -1,6 +1,6 @@
 // Prints how many passwords a second bare argon2id verifies at our cost, one at a time.
 import argon2 from 'argon2';
-import { COST } from '../dist/src/passwords/hasher.js';
+import { COST } from '../dist/src/credentials/passwords/hasher.js';
 
 const hash = await argon2.hash('password', COST);
 const began = performance.now();

@@ -1,10 +1,10 @@
 // The data set: users, groups four levels deep and tokens, the same in every run, with each check's right answer.
 import argon2 from 'argon2';
-import { COST } from '../dist/src/passwords/hasher.js';
+import { COST } from '../dist/src/credentials/passwords/hasher.js';
 import { openStore } from '../dist/src/store/open.js';
 import { keyOf } from '../dist/src/store/tables.js';
 import { validated } from '../dist/src/store/validate.js';
-import { hashSecret } from '../dist/src/tokens/secret.js';
+import { hashSecret } from '../dist/src/credentials/tokens/secret.js';
 
 export const PASSWORD = 'the benchmark password';
 export const secretOf = (token) => `gate_${String(token).padStart(32, 'x')}`;

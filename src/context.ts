@@ -1,12 +1,12 @@
 import type { Logger } from 'pino';
-import type { FailedLogins } from './audit/failed-logins.js';
-import type { SigningKeys } from './login/signing-keys.js';
-import type { Throttle } from './login/throttle.js';
-import type { Hasher } from './passwords/hasher.js';
+import type { FailedLogins } from './directory/audit/failed-logins.js';
+import type { SigningKeys } from './credentials/tokens/signing-keys.js';
+import type { Throttle } from './credentials/passwords/throttle.js';
+import type { Hasher } from './credentials/passwords/hasher.js';
 import type { Metrics } from './pipeline/metrics.js';
 import type { Settings } from './model/settings.js';
 import type { Store } from './store/store.js';
-import type { LastUse } from './tokens/last-use.js';
+import type { LastUse } from './credentials/tokens/last-use.js';
 
 /** What a running server is made of. Each feature picks the parts that it uses. */
 export interface Context {

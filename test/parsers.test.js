@@ -4,7 +4,7 @@ import { RPCS } from '../dist/src/api/rpcs.js';
 import { decodeRequest } from '../dist/src/api/wire.js';
 import { CommandError, ServiceError } from '../dist/src/model/errors.js';
 import { clientAddress, parseNetwork } from '../dist/src/pipeline/address.js';
-import { basicCredentials, presentedToken } from '../dist/src/pipeline/credentials.js';
+import { basicCredentials, presentedToken } from '../dist/src/credentials/tokens/presented.js';
 import { matches } from '../dist/src/query/filter.js';
 import { parseFilter } from '../dist/src/query/parse-filter.js';
 import { BINDINGS } from '../dist/src/rest/bindings.js';

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { change } from '../dist/src/pipeline/change.js';
 import { openStore } from '../dist/src/store/open.js';
-import { authenticate } from '../dist/src/tokens/authenticate.js';
+import { authenticate } from '../dist/src/credentials/tokens/authenticate.js';
 import { cleanUp, runCleanUps } from './support/cleanup.js';
 import { newStore } from './support/process.js';
 import { userRecord } from './support/records.js';

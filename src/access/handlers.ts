@@ -1,7 +1,7 @@
 import type { CheckRequest, CheckResponse } from '../../gen/gatehouse/v1/access.js';
 import type { Context } from '../context.js';
 import { invalid, ServiceError } from '../model/errors.js';
-import { worldWith } from '../groups/personal.js';
+import { worldWith } from '../directory/personal-groups.js';
 import { LIMITS } from '../model/limits.js';
 import { type Call, callerOf, type Handlers, type Holder } from '../pipeline/call.js';
 import type { Actor } from '../policy/actions.js';
@@ -9,9 +9,9 @@ import { decide } from '../policy/check.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import { isPersonal, type World } from '../policy/world.js';
-import { authenticate, cachedHolder, findHolder } from '../tokens/authenticate.js';
-import { hashSecret } from '../tokens/secret.js';
-import { findUser } from '../users/lookup.js';
+import { authenticate, cachedHolder, findHolder } from '../credentials/tokens/authenticate.js';
+import { hashSecret } from '../credentials/tokens/secret.js';
+import { findUser } from '../directory/find-user.js';
 import { explain } from '../policy/explain.js';
 
 type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;

@@ -1,12 +1,12 @@
 import { LIMITS } from '../model/limits.js';
-import { SigningKeys } from '../login/signing-keys.js';
-import { Hasher } from '../passwords/hasher.js';
-import { generatePassword } from '../passwords/rules.js';
+import { SigningKeys } from '../credentials/tokens/signing-keys.js';
+import { Hasher } from '../credentials/passwords/hasher.js';
+import { generatePassword } from '../credentials/passwords/rules.js';
 import { OPERATOR } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
 import type { Settings } from '../model/settings.js';
-import { resetPassword, saveUser } from '../users/accounts.js';
-import { userNotFound } from '../users/lookup.js';
+import { resetPassword, saveUser } from '../directory/users.js';
+import { userNotFound } from '../directory/find-user.js';
 import { withStore } from './open-store.js';
 
 /** Prints the one-time password alone on standard output, for scripts. */

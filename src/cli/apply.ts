@@ -1,9 +1,9 @@
-import { readDeclaration } from '../apply/declaration.js';
-import { hashPasswords } from '../apply/passwords.js';
-import { prune } from '../apply/prune.js';
-import { reconcile } from '../apply/reconcile.js';
-import { describeEdits, type Happening } from '../audit/describe.js';
-import { Hasher } from '../passwords/hasher.js';
+import { readDeclaration } from '../transfer/apply/declaration.js';
+import { hashPasswords } from '../transfer/apply/passwords.js';
+import { prune } from '../transfer/apply/prune.js';
+import { reconcile } from '../transfer/apply/reconcile.js';
+import { describeEdits, type Happening } from '../directory/audit/describe.js';
+import { Hasher } from '../credentials/passwords/hasher.js';
 import { OPERATOR } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
 import type { Settings } from '../model/settings.js';

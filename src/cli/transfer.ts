@@ -3,7 +3,7 @@ import { rename, rm, stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { pipeline } from 'node:stream/promises';
 import { CommandError } from '../model/errors.js';
-import { Hasher } from '../passwords/hasher.js';
+import { Hasher } from '../credentials/passwords/hasher.js';
 import { OPERATOR } from '../model/actors.js';
 import type { Settings } from '../model/settings.js';
 import { exportLines } from '../transfer/export.js';

@@ -14,18 +14,18 @@ import { ALLOWED, assertAllowed } from '../policy/verdict.js';
 import { isPersonal, type World } from '../policy/world.js';
 import { list } from '../query/list.js';
 import { parseCas } from '../query/parse-filter.js';
-import { assertRolesExist } from '../roles/lookup.js';
+import { assertRolesExist } from '../directory/find-role.js';
 import type { Directory } from '../store/directory.js';
 import type { Group } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
-import { saveUser } from '../users/accounts.js';
-import { userNotFound } from '../users/lookup.js';
+import { saveUser } from '../directory/users.js';
+import { userNotFound } from '../directory/find-user.js';
 import { toGrants, toProvenance, toRoleMap } from '../users/message.js';
 import { authorOf } from '../users/operations.js';
 import { MEMBERSHIP, membersOf, toMembership } from './memberships.js';
-import { worldWith } from './personal.js';
-import { effectiveQuotas, toQuotaMap, toQuotas } from './quotas.js';
-import { draftGroup, insertGroup, personalGroupError, removeGroup, saveGroup } from './tree.js';
+import { worldWith } from '../directory/personal-groups.js';
+import { effectiveQuotas, toQuotaMap, toQuotas } from '../directory/quotas.js';
+import { draftGroup, insertGroup, personalGroupError, removeGroup, saveGroup } from '../directory/groups.js';
 
 const GROUP = shapeNamed('Group');
 

@@ -6,7 +6,7 @@ import type { Directory } from '../store/directory.js';
 import type { Grant, User } from '../model/records.js';
 import type { Table } from '../store/table.js';
 import type { Tree } from '../policy/tree.js';
-import { ownerOf } from './personal.js';
+import { ownerOf } from '../directory/personal-groups.js';
 
 export const MEMBERSHIP = shapeNamed('Membership');
 

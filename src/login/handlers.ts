@@ -2,23 +2,23 @@ import { required } from '../api/patch.js';
 import type { Context } from '../context.js';
 import { invalid, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { assertGoodPassword, assertPasswordSize } from '../passwords/rules.js';
+import { assertGoodPassword, assertPasswordSize } from '../credentials/passwords/rules.js';
 import { type Call, callerOf, type Handlers, type Presented } from '../pipeline/call.js';
 import { change, changeAs } from '../pipeline/change.js';
-import { basicCredentials, presentedToken, splitPair } from '../pipeline/credentials.js';
+import { basicCredentials, presentedToken, splitPair } from '../credentials/tokens/presented.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { mayEditProfile } from '../policy/users.js';
 import { ALLOWED, assertAllowed } from '../policy/verdict.js';
-import { findHolder } from '../tokens/authenticate.js';
+import { findHolder } from '../credentials/tokens/authenticate.js';
 import { toSeconds, toTokenMessage } from '../tokens/message.js';
-import { endToken } from '../tokens/revoke.js';
-import { narrow } from '../tokens/scopes.js';
-import { hashSecret } from '../tokens/secret.js';
-import { saveUser } from '../users/accounts.js';
+import { endToken } from '../directory/revoke.js';
+import { narrow } from '../credentials/tokens/scopes.js';
+import { hashSecret } from '../credentials/tokens/secret.js';
+import { saveUser } from '../directory/users.js';
 import { toUserMessage } from '../users/message.js';
 import { authorOf } from '../users/operations.js';
 import { effectiveActions } from './actions.js';
-import { type Issued, issueToken, wantsJwt } from './issue.js';
+import { type Issued, issueToken, wantsJwt } from '../credentials/login/issuer.js';
 import {
   checkPassword,
   loginFailed,
@@ -26,7 +26,7 @@ import {
   proveByCertificate,
   proveByKey,
   proveByPassword,
-} from './proof.js';
+} from '../credentials/login/proof.js';
 
 const EXCHANGE_DEFAULT_SECS = 3600;
 

@@ -1,7 +1,7 @@
-import { recordEdits } from '../audit/record.js';
+import { recordEdits } from '../directory/audit/record.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
-import { authenticate, cachedHolder } from '../tokens/authenticate.js';
+import { authenticate, cachedHolder } from '../credentials/tokens/authenticate.js';
 import { type Call, callerOf, type Holder, type Origin } from './call.js';
 
 export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;

@@ -7,10 +7,10 @@ import { readsEverything } from '../policy/reading.js';
 import { mustHaveChangedPassword } from '../policy/tokens.js';
 import { assertAllowed } from '../policy/verdict.js';
 import { selectionOf } from '../query/selection.js';
-import { authenticate, cachedHolder } from '../tokens/authenticate.js';
+import { authenticate, cachedHolder } from '../credentials/tokens/authenticate.js';
 import { clientAddress } from './address.js';
 import { type AllHandlers, type Call, type Holder, type Incoming, noToken } from './call.js';
-import { presentedToken } from './credentials.js';
+import { presentedToken } from '../credentials/tokens/presented.js';
 
 type Handler = (request: Message, call: Call) => Promise<Message>;
 

@@ -11,7 +11,7 @@ import { BUILT_IN_ROLES, roleNamed, type World } from '../policy/world.js';
 import { list } from '../query/list.js';
 import type { Role } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
-import { insertRole, removeRole, saveRole } from './definitions.js';
+import { insertRole, removeRole, saveRole } from '../directory/roles.js';
 
 const ROLE = shapeNamed('Role');
 

@@ -1,4 +1,4 @@
-import { LOGIN_FAILED } from '../audit/failed-logins.js';
+import { LOGIN_FAILED } from '../directory/audit/failed-logins.js';
 import type { Context } from '../context.js';
 import type { Selection } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';

@@ -3,8 +3,8 @@ import { patchOf, required } from '../api/patch.js';
 import type { Context } from '../context.js';
 import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { NO_HASH_YET } from '../passwords/hasher.js';
-import { assertGoodPassword, generatePassword } from '../passwords/rules.js';
+import { NO_HASH_YET } from '../credentials/passwords/hasher.js';
+import { assertGoodPassword, generatePassword } from '../credentials/passwords/rules.js';
 import { type Call, callerOf, type Handlers } from '../pipeline/call.js';
 import { change, rehearse, type Work } from '../pipeline/change.js';
 import type { Actor } from '../policy/actions.js';
@@ -14,12 +14,12 @@ import { list } from '../query/list.js';
 import type { Directory } from '../store/directory.js';
 import type { Token, User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
-import { requireUser } from '../users/lookup.js';
-import { findHolder } from './authenticate.js';
+import { requireUser } from '../directory/find-user.js';
+import { findHolder } from '../credentials/tokens/authenticate.js';
 import { scopeClaim, TOKEN, toSeconds, toTokenMessage } from './message.js';
-import { createToken, rotateToken, updateToken } from './persistent.js';
-import { endToken, endTokens } from './revoke.js';
-import { hashSecret, newSecret } from './secret.js';
+import { createToken, rotateToken, updateToken } from '../credentials/tokens/persistent.js';
+import { endToken, endTokens } from '../directory/revoke.js';
+import { hashSecret, newSecret } from '../credentials/tokens/secret.js';
 
 type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher' | 'lastUse'>;
 

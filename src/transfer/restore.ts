@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isObject } from '../model/json-text.js';
-import { record as recordEvent } from '../audit/record.js';
+import { record as recordEvent } from '../directory/audit/record.js';
 import { CommandError, quote } from '../model/errors.js';
 import { OPERATOR, SYSTEM } from '../model/actors.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES } from '../policy/world.js';
-import { assertRolesExist } from '../roles/lookup.js';
+import { assertRolesExist } from '../directory/find-role.js';
 import type { DraftTable } from '../store/draft-table.js';
 import type { Counters, Records } from '../model/records.js';
 import type { Store } from '../store/store.js';

@@ -10,7 +10,7 @@ import { ALLOWED } from '../policy/verdict.js';
 import { matches } from '../query/filter.js';
 import { parseFilter, type Precondition } from '../query/parse-filter.js';
 import type { User } from '../model/records.js';
-import { candidateUsers } from './lookup.js';
+import { candidateUsers } from '../directory/find-user.js';
 import { toUserMessage, USER } from './message.js';
 import { type Patch, UserOperations } from './operations.js';
 

@@ -1,9 +1,9 @@
 import type { Context } from '../context.js';
 import { CommandError, ServiceError } from '../model/errors.js';
-import { assertGoodPassword, generatePassword } from '../passwords/rules.js';
+import { assertGoodPassword, generatePassword } from '../credentials/passwords/rules.js';
 import { SYSTEM } from '../model/actors.js';
 import { changeAs, localOrigin } from '../pipeline/change.js';
-import { draftUser, insertUser } from './accounts.js';
+import { draftUser, insertUser } from '../directory/users.js';
 
 export const FIRST_ADMIN = 'admin';
 

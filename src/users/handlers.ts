@@ -1,8 +1,8 @@
 import { patchOf, required, targetName } from '../api/patch.js';
 import { invalid } from '../model/errors.js';
 import { MEMBERSHIP, membershipsOf } from '../groups/memberships.js';
-import { NO_HASH_YET } from '../passwords/hasher.js';
-import { generatePassword } from '../passwords/rules.js';
+import { NO_HASH_YET } from '../credentials/passwords/hasher.js';
+import { generatePassword } from '../credentials/passwords/rules.js';
 import type { Call, Handlers } from '../pipeline/call.js';
 import { change, rehearse, type Work } from '../pipeline/change.js';
 import { mayReadUser, readsEverything } from '../policy/reading.js';
@@ -10,10 +10,10 @@ import { mayRenameUser, mayResetPassword } from '../policy/users.js';
 import { ALLOWED, assertAllowed } from '../policy/verdict.js';
 import { list } from '../query/list.js';
 import { parseCas } from '../query/parse-filter.js';
-import { endTokens } from '../tokens/revoke.js';
-import { draftChange, resetPassword, saveUser } from './accounts.js';
+import { endTokens } from '../directory/revoke.js';
+import { draftChange, resetPassword, saveUser } from '../directory/users.js';
 import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
-import { candidateUsers, requireUser } from './lookup.js';
+import { candidateUsers, requireUser } from '../directory/find-user.js';
 import { toUserMessage, USER } from './message.js';
 import { authorOf } from './operations.js';
 

@@ -1,8 +1,8 @@
 import type { User as UserMessage } from '../../gen/gatehouse/v1/user.js';
 import { required } from '../api/patch.js';
 import { invalid, quote } from '../model/errors.js';
-import { NO_HASH_YET } from '../passwords/hasher.js';
-import { assertGoodPassword } from '../passwords/rules.js';
+import { NO_HASH_YET } from '../credentials/passwords/hasher.js';
+import { assertGoodPassword } from '../credentials/passwords/rules.js';
 import type { Holder } from '../pipeline/call.js';
 import { isSelf, isSuper } from '../policy/actions.js';
 import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../policy/users.js';
@@ -11,9 +11,9 @@ import type { Precondition } from '../query/parse-filter.js';
 import type { Settings } from '../model/settings.js';
 import type { User } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
-import { type Author, draftChange, draftUser, insertUser, removeUser, saveUser } from './accounts.js';
-import { toFingerprints } from './certificates.js';
-import { requireUser } from './lookup.js';
+import { type Author, draftChange, draftUser, insertUser, removeUser, saveUser } from '../directory/users.js';
+import { toFingerprints } from '../directory/certificates.js';
+import { requireUser } from '../directory/find-user.js';
 import { toGrants, toUserMessage } from './message.js';
 
 export type Patch = Partial<UserMessage>;

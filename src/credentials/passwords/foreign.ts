@@ -1,6 +1,6 @@
 import { hash as digest } from 'node:crypto';
 import bcrypt from 'bcrypt';
-import { invalid } from '../model/errors.js';
+import { invalid } from '../../model/errors.js';
 
 /** Hashes that an import brings in. Each is replaced by one of ours at its user's next login. */
 

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { ServiceError } from '../model/errors.js';
-import { sourceOf } from '../pipeline/address.js';
-import type { Settings } from '../model/settings.js';
+import { ServiceError } from '../../model/errors.js';
+import { sourceOf } from '../../pipeline/address.js';
+import type { Settings } from '../../model/settings.js';
 import { hashSecret } from '../tokens/secret.js';
 
 const LONGEST_WAIT_MS = 15 * 60_000;

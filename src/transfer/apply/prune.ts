@@ -1,10 +1,10 @@
-import { removeGroup } from '../groups/tree.js';
-import { lineage } from '../policy/world.js';
-import { removeRole } from '../roles/definitions.js';
-import type { User } from '../model/records.js';
-import type { Transaction } from '../store/transaction.js';
-import { endTokens } from '../tokens/revoke.js';
-import { type Author, removeUser } from '../users/accounts.js';
+import { removeGroup } from '../../directory/groups.js';
+import { lineage } from '../../policy/world.js';
+import { removeRole } from '../../directory/roles.js';
+import type { User } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { endTokens } from '../../directory/revoke.js';
+import { type Author, removeUser } from '../../directory/users.js';
 import type { Declaration } from './declaration.js';
 
 /**

@@ -1,17 +1,17 @@
-import type { Context } from '../context.js';
-import { ServiceError } from '../model/errors.js';
+import type { Context } from '../../context.js';
+import { ServiceError } from '../../model/errors.js';
 import { needsUpgrade } from '../passwords/hasher.js';
 import { assertPasswordSize } from '../passwords/rules.js';
-import type { Call, Presented } from '../pipeline/call.js';
-import { changeAs } from '../pipeline/change.js';
-import { isLive, mayHold } from '../policy/tokens.js';
-import { ALLOWED } from '../policy/verdict.js';
-import type { Token, User } from '../model/records.js';
-import type { Tables } from '../store/table.js';
-import type { Transaction } from '../store/transaction.js';
+import type { Call, Presented } from '../../pipeline/call.js';
+import { changeAs } from '../../pipeline/change.js';
+import { isLive, mayHold } from '../../policy/tokens.js';
+import { ALLOWED } from '../../policy/verdict.js';
+import type { Token, User } from '../../model/records.js';
+import type { Tables } from '../../store/table.js';
+import type { Transaction } from '../../store/transaction.js';
 import { findHolder } from '../tokens/authenticate.js';
 import { findAccessKey } from '../tokens/persistent.js';
-import { plainFingerprint } from '../users/certificates.js';
+import { plainFingerprint } from '../../directory/certificates.js';
 
 /** The ways to prove who one is. Each fails in the same words, whatever was wrong. */
 

@@ -1,8 +1,8 @@
-import { CommandError, ServiceError } from '../model/errors.js';
-import type { Hasher } from '../passwords/hasher.js';
-import { assertGoodPassword, type PasswordSettings } from '../passwords/rules.js';
-import type { Tables } from '../store/table.js';
-import { findAccessKey } from '../tokens/persistent.js';
+import { CommandError, ServiceError } from '../../model/errors.js';
+import type { Hasher } from '../../credentials/passwords/hasher.js';
+import { assertGoodPassword, type PasswordSettings } from '../../credentials/passwords/rules.js';
+import type { Tables } from '../../store/table.js';
+import { findAccessKey } from '../../credentials/tokens/persistent.js';
 import type { DeclaredKey, DeclaredUser } from './declaration.js';
 
 export type Hashes = Map<DeclaredUser | DeclaredKey, string>;

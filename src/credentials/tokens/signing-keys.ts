@@ -2,9 +2,9 @@ import { link, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK, type JWTPayload, SignJWT } from 'jose';
 import { nanoid } from 'nanoid';
-import { CommandError, messageOf, ServiceError } from '../model/errors.js';
-import type { Settings } from '../model/settings.js';
-import { isMongoUri } from '../store/open.js';
+import { CommandError, messageOf, ServiceError } from '../../model/errors.js';
+import type { Settings } from '../../model/settings.js';
+import { isMongoUri } from '../../store/open.js';
 
 const ALGORITHM = 'ES256';
 const FORMAT = 1;

@@ -1,7 +1,7 @@
 import { customAlphabet } from 'nanoid';
-import { ServiceError } from '../model/errors.js';
-import { LIMITS } from '../model/limits.js';
-import type { Settings } from '../model/settings.js';
+import { ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import type { Settings } from '../../model/settings.js';
 
 export type PasswordSettings = Pick<
   Settings,

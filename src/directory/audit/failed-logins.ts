@@ -1,6 +1,6 @@
-import type { Origin } from '../pipeline/call.js';
-import type { User } from '../model/records.js';
-import type { Store } from '../store/store.js';
+import type { Origin } from '../../pipeline/call.js';
+import type { User } from '../../model/records.js';
+import type { Store } from '../../store/store.js';
 import type { Happening } from './describe.js';
 import { record } from './record.js';
 

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Token as TokenMessage } from '../../gen/gatehouse/v1/token.js';
-import { invalid, quote, ServiceError } from '../model/errors.js';
-import type { Actor } from '../policy/actions.js';
-import { inheritedScopes, isExpired, mayHold, shownScope } from '../policy/tokens.js';
-import { assertAllowed } from '../policy/verdict.js';
-import type { Token, User } from '../model/records.js';
-import type { Transaction } from '../store/transaction.js';
-import { toRoleMap } from '../users/message.js';
-import { cutDerived, endToken } from './revoke.js';
+import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
+import { invalid, quote, ServiceError } from '../../model/errors.js';
+import type { Actor } from '../../policy/actions.js';
+import { inheritedScopes, isExpired, mayHold, shownScope } from '../../policy/tokens.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import type { Token, User } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { toRoleMap } from '../../users/message.js';
+import { cutDerived, endToken } from '../../directory/revoke.js';
 import { combine, narrow } from './scopes.js';
 import { hashSecret, newSecret, newTokenId } from './secret.js';
 

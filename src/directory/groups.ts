@@ -6,8 +6,8 @@ import type { Group } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
-import type { Author } from '../users/accounts.js';
-import { ownerOf } from './personal.js';
+import type { Author } from './users.js';
+import { ownerOf } from './personal-groups.js';
 import { assertQuotasFit } from './quotas.js';
 
 /** Writes groups and keeps the tree whole. Whether a caller may is decided before. */

@@ -1,5 +1,5 @@
-import type { Origin } from '../pipeline/call.js';
-import type { Transaction } from '../store/transaction.js';
+import type { Origin } from '../../pipeline/call.js';
+import type { Transaction } from '../../store/transaction.js';
 import { describeEdits, type Happening } from './describe.js';
 
 /** Adds events for all that a transaction has written, to commit with it. */

@@ -1,10 +1,10 @@
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../model/errors.js';
-import { toQuotas } from '../groups/quotas.js';
-import type { Group, Role, User } from '../model/records.js';
-import { readText, type TextFile } from '../transfer/text-file.js';
-import { toFingerprints } from '../users/certificates.js';
-import { toGrants } from '../users/message.js';
+import { messageOf } from '../../model/errors.js';
+import { toQuotas } from '../../directory/quotas.js';
+import type { Group, Role, User } from '../../model/records.js';
+import { readText, type TextFile } from '../text-file.js';
+import { toFingerprints } from '../../directory/certificates.js';
+import { toGrants } from '../../users/message.js';
 import { YamlNode } from './yaml-node.js';
 
 /** An entry of the file. A field that the file leaves out is not in `fields`, and stays as it is. */

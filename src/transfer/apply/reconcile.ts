@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote } from '../model/errors.js';
-import { insertGroup, saveGroup } from '../groups/tree.js';
-import { roleNamed } from '../policy/world.js';
-import { insertRole, saveRole } from '../roles/definitions.js';
-import type { Group, User } from '../model/records.js';
-import type { Transaction } from '../store/transaction.js';
-import { createToken, findAccessKey, rotateToken, updateToken } from '../tokens/persistent.js';
-import { endToken } from '../tokens/revoke.js';
-import { narrow } from '../tokens/scopes.js';
-import { type Author, draftChange, draftUser, insertUser, saveUser } from '../users/accounts.js';
+import { invalid, quote } from '../../model/errors.js';
+import { insertGroup, saveGroup } from '../../directory/groups.js';
+import { roleNamed } from '../../policy/world.js';
+import { insertRole, saveRole } from '../../directory/roles.js';
+import type { Group, User } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { createToken, findAccessKey, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
+import { endToken } from '../../directory/revoke.js';
+import { narrow } from '../../credentials/tokens/scopes.js';
+import { type Author, draftChange, draftUser, insertUser, saveUser } from '../../directory/users.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
 import { at, type Hashes } from './passwords.js';
 

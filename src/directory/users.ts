@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { customAlphabet } from 'nanoid';
 import { invalid, quote, ServiceError } from '../model/errors.js';
-import { insertGroup, personalGroupError } from '../groups/tree.js';
+import { insertGroup, personalGroupError } from './groups.js';
 import { LIMITS } from '../model/limits.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import { isPersonal } from '../policy/world.js';
-import { assertRolesExist } from '../roles/lookup.js';
+import { assertRolesExist } from './find-role.js';
 import type { Settings } from '../model/settings.js';
 import type { Token, User } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
-import { endTokens } from '../tokens/revoke.js';
+import { endTokens } from './revoke.js';
 
 /** Writes users and keeps the rest of the store true to them. Whether a caller may is decided before. */
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import { nanoid } from 'nanoid';
-import { ServiceError } from '../model/errors.js';
+import { ServiceError } from '../../model/errors.js';
 import { argon2Cost, isBcrypt, SIS_WRAP, sisDigest, verifyBcrypt } from './foreign.js';
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Token } from '../model/records.js';
-import type { Store } from '../store/store.js';
+import type { Token } from '../../model/records.js';
+import type { Store } from '../../store/store.js';
 
 /** Small transactions leave room for callers' changes between them. */
 const BATCH = 25;
