@@ -1,7 +1,7 @@
 // The data set: users, groups four levels deep and tokens, the same in every run, with each check's right answer.
 import argon2 from 'argon2';
 import { COST } from '../dist/src/credentials/passwords/hasher.js';
-import { openStore } from '../dist/src/store/open.js';
+import { openStore } from '../dist/src/server/open-store.js';
 import { keyOf } from '../dist/src/store/tables.js';
 import { validated } from '../dist/src/store/validate.js';
 import { hashSecret } from '../dist/src/credentials/tokens/secret.js';

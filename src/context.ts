@@ -3,7 +3,7 @@ import type { FailedLogins } from './directory/audit/failed-logins.js';
 import type { SigningKeys } from './credentials/tokens/signing-keys.js';
 import type { Throttle } from './credentials/passwords/throttle.js';
 import type { Hasher } from './credentials/passwords/hasher.js';
-import type { Metrics } from './pipeline/metrics.js';
+import type { Metrics } from './api/pipeline/metrics.js';
 import type { Settings } from './model/settings.js';
 import type { Store } from './store/store.js';
 import type { LastUse } from './credentials/tokens/last-use.js';

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { descriptorSet } from '../dist/src/api/descriptors.js';
 import { RPCS } from '../dist/src/api/rpcs.js';
-import { Pipeline } from '../dist/src/pipeline/pipeline.js';
+import { Pipeline } from '../dist/src/api/pipeline/pipeline.js';
 import { basic, describeBoth, PASSWORD, refused } from './support/api.js';
 import { ADMIN_PASSWORD } from './support/process.js';
 import { ROUTES } from './support/routes.js';

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { openStore } from '../dist/src/store/open.js';
+import { openStore } from '../dist/src/server/open-store.js';
 import { cleanUp, runCleanUps } from './support/cleanup.js';
 import { newStore } from './support/process.js';
 import { userRecord as user } from './support/records.js';

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { Client, credentials, Server, ServerCredentials, ServerInterceptingCall } from '@grpc/grpc-js';
 import { expect } from 'chai';
-import { keepStreamTableYoung } from '../dist/src/grpc/stream-table.js';
+import { keepStreamTableYoung } from '../dist/src/transports/grpc/stream-table.js';
 import { cleanUp, runCleanUps } from './support/cleanup.js';
 
 const PATH = '/test.Echo/Echo';

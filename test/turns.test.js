@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { change } from '../dist/src/pipeline/change.js';
-import { openStore } from '../dist/src/store/open.js';
+import { change } from '../dist/src/api/pipeline/change.js';
+import { openStore } from '../dist/src/server/open-store.js';
 import { authenticate } from '../dist/src/credentials/tokens/authenticate.js';
 import { cleanUp, runCleanUps } from './support/cleanup.js';
 import { newStore } from './support/process.js';

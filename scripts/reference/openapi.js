@@ -1,7 +1,7 @@
 // Describes the REST API from the same bindings and shapes that the transcoder runs on.
 import { shapeNamed } from '../../dist/src/api/shape.js';
-import { VERSION } from '../../dist/src/package.js';
-import { BINDINGS } from '../../dist/src/rest/bindings.js';
+import { VERSION } from '../../dist/src/api/package-files.js';
+import { BINDINGS } from '../../dist/src/transports/rest/bindings.js';
 import { commentOf } from './comments.js';
 
 const schemas = {};

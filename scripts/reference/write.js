@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { RPCS } from '../../dist/src/api/rpcs.js';
 import { shapeNamed } from '../../dist/src/api/shape.js';
 import { REASONS, STATUSES } from '../../dist/src/model/errors.js';
-import { BINDINGS } from '../../dist/src/rest/bindings.js';
+import { BINDINGS } from '../../dist/src/transports/rest/bindings.js';
 import { flagOf, SETTING_NAMES, SETTINGS } from '../../dist/src/model/settings.js';
 import { commentOf } from './comments.js';
 import { openApiDocument } from './openapi.js';

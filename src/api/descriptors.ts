@@ -1,7 +1,7 @@
 import { createFileRegistry, type DescExtension, fromBinary, getOption } from '@bufbuild/protobuf';
 import type { DescField, DescMessage, DescMethod } from '@bufbuild/protobuf';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
-import { readPackageFile } from '../package.js';
+import { readPackageFile } from './package-files.js';
 
 export const PACKAGE = 'gatehouse.v1';
 

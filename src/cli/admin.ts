@@ -3,11 +3,11 @@ import { SigningKeys } from '../credentials/tokens/signing-keys.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { generatePassword } from '../credentials/passwords/rules.js';
 import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../pipeline/change.js';
+import { changeAs, localOrigin } from '../api/pipeline/change.js';
 import type { Settings } from '../model/settings.js';
 import { resetPassword, saveUser } from '../directory/users.js';
 import { userNotFound } from '../directory/find-user.js';
-import { withStore } from './open-store.js';
+import { withStore } from './with-store.js';
 
 /** Prints the one-time password alone on standard output, for scripts. */
 export async function resetPasswordInStore(

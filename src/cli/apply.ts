@@ -5,10 +5,10 @@ import { reconcile } from '../transfer/apply/reconcile.js';
 import { describeEdits, type Happening } from '../directory/audit/describe.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../pipeline/change.js';
+import { changeAs, localOrigin } from '../api/pipeline/change.js';
 import type { Settings } from '../model/settings.js';
 import type { Transaction } from '../store/transaction.js';
-import { withStore } from './open-store.js';
+import { withStore } from './with-store.js';
 import { printable } from '../model/printable.js';
 
 export interface ApplyOptions {

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { VERSION } from '../package.js';
+import { VERSION } from '../api/package-files.js';
 import { addGroupCommands } from './remote/groups.js';
 import { addLoginCommands } from './remote/login.js';
 import { addQuestionCommands } from './remote/questions.js';

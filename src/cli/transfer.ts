@@ -9,7 +9,7 @@ import type { Settings } from '../model/settings.js';
 import { exportLines } from '../transfer/export.js';
 import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
-import { withStore } from './open-store.js';
+import { withStore } from './with-store.js';
 import { printable } from '../model/printable.js';
 
 export interface ImportOptions {

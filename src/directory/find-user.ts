@@ -2,7 +2,7 @@ import { required } from '../api/patch.js';
 import { quote, ServiceError } from '../model/errors.js';
 import { mayReadUser, type Viewer } from '../policy/reading.js';
 import { assertAllowed } from '../policy/verdict.js';
-import { type Filter, requiredConditions } from '../query/filter.js';
+import { type Filter, requiredConditions } from '../api/query/filter.js';
 import type { Directory } from '../store/directory.js';
 import type { User } from '../model/records.js';
 import type { Table } from '../store/table.js';

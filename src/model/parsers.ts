@@ -1,4 +1,4 @@
-import { type Network, parseNetwork } from '../pipeline/address.js';
+import { type Network, parseNetwork } from '../api/pipeline/address.js';
 
 /** Each parser returns a setting's value, or throws an error that says what it expects. */
 export type Parser<T> = (text: string) => T;

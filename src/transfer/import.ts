@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { CommandError, ServiceError } from '../model/errors.js';
 import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../pipeline/change.js';
+import { changeAs, localOrigin } from '../api/pipeline/change.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Entry, Outcome, Source } from './source.js';

@@ -9,7 +9,7 @@ import type { Stamp } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 import { hashSecret, newTokenId } from '../credentials/tokens/secret.js';
 import { draftUser, insertUser } from '../directory/users.js';
-import { toGrants } from '../users/message.js';
+import { toGrants } from '../services/messages/user.js';
 import type { JsonRecord } from './json-records.js';
 import { badEntry, badRecord, type Entry, type Importer, type Outcome } from './source.js';
 

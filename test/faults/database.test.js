@@ -5,7 +5,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { credentials, makeClientConstructor } from '@grpc/grpc-js';
 import { expect } from 'chai';
 import { service as healthService } from 'grpc-health-check';
-import { openStore } from '../../dist/src/store/open.js';
+import { openStore } from '../../dist/src/server/open-store.js';
 import { startMongo } from '../../scripts/mongod.js';
 import { Api, expectDead, newUser, refused, startApi, unique } from '../support/api.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';

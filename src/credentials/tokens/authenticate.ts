@@ -1,5 +1,5 @@
 import { ServiceError } from '../../model/errors.js';
-import type { Holder, Presented } from '../../pipeline/call.js';
+import type { Holder, Presented } from '../../api/pipeline/call.js';
 import { isLive } from '../../policy/tokens.js';
 import type { Cache } from '../../store/cache.js';
 import type { Directory } from '../../store/directory.js';

@@ -6,7 +6,7 @@ import { inheritedScopes, isExpired, mayHold, shownScope } from '../../policy/to
 import { assertAllowed } from '../../policy/verdict.js';
 import type { Token, User } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import { toRoleMap } from '../../users/message.js';
+import { toRoleMap } from '../../services/messages/user.js';
 import { cutDerived, endToken } from '../../directory/revoke.js';
 import { combine, narrow } from './scopes.js';
 import { hashSecret, newSecret, newTokenId } from './secret.js';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { ServiceError } from '../../model/errors.js';
 import { hashSecret } from './secret.js';
-import type { Incoming, Presented } from '../../pipeline/call.js';
+import type { Incoming, Presented } from '../../api/pipeline/call.js';
 
 type Headers = Pick<Incoming, 'header'>;
 

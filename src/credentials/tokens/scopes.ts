@@ -7,7 +7,7 @@ import { assertAllowed } from '../../policy/verdict.js';
 import { assertRolesExist } from '../../directory/find-role.js';
 import type { Directory } from '../../store/directory.js';
 import type { Scope } from '../../model/records.js';
-import { toGrants } from '../../users/message.js';
+import { toGrants } from '../../services/messages/user.js';
 
 /** The scopes of a token that inherits the holder's and asks for `asked`. It can only be narrower. */
 export async function narrow(

@@ -1,4 +1,4 @@
-import type { Origin } from '../../pipeline/call.js';
+import type { Origin } from '../../api/pipeline/call.js';
 import type { Transaction } from '../../store/transaction.js';
 import { describeEdits, type Happening } from './describe.js';
 

@@ -4,7 +4,7 @@ import { toQuotas } from '../../directory/quotas.js';
 import type { Group, Role, User } from '../../model/records.js';
 import { readText, type TextFile } from '../text-file.js';
 import { toFingerprints } from '../../directory/certificates.js';
-import { toGrants } from '../../users/message.js';
+import { toGrants } from '../../services/messages/user.js';
 import { YamlNode } from './yaml-node.js';
 
 /** An entry of the file. A field that the file leaves out is not in `fields`, and stays as it is. */

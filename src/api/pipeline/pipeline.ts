@@ -1,0 +1,137 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Rpc } from '../rpcs.js';
+import type { Message } from '../shape.js';
+import type { Context } from '../../context.js';
+import { ServiceError, toServiceError } from '../../model/errors.js';
+import { readsEverything } from '../../policy/reading.js';
+import { mustHaveChangedPassword } from '../../policy/tokens.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import { selectionOf } from '../query/selection.js';
+import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
+import { clientAddress } from './address.js';
+import { type AllHandlers, type Call, type Holder, type Incoming, noToken } from './call.js';
+import { presentedToken } from '../../credentials/tokens/presented.js';
+
+type Handler = (request: Message, call: Call) => Promise<Message>;
+
+/** The one way into a handler, for both transports: limit, authenticate, decode, handle, log. */
+export class Pipeline {
+  private running = 0;
+  private lastEndedAt = 0;
+  private round: Promise<void> | undefined;
+  private opening: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly handlers: AllHandlers,
+  ) {}
+
+  /** For how long no call has been running. */
+  get idleMs(): number {
+    return this.running > 0 ? 0 : performance.now() - this.lastEndedAt;
+  }
+
+  /** Holds calls back until the last step of the start is done. */
+  openAfter<R>(step: Promise<R>): Promise<R> {
+    return (this.opening = step.finally(() => (this.opening = undefined)));
+  }
+
+  /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
+  async run(rpc: Rpc, incoming: Incoming, decode: () => Message): Promise<Message> {
+    const { store, settings } = this.context;
+    const startedAt = performance.now();
+    let address: string | undefined;
+    const call: Call = {
+      incoming,
+      method: rpc.name,
+      requestId: incoming.requestId,
+      address: () => (address ??= clientAddress(incoming, settings.trustedProxies)),
+      caller: undefined,
+    };
+    let failure: ServiceError | undefined;
+    try {
+      if (++this.running > settings.maxCalls) throw overloaded(settings.maxCalls);
+      // Once the client hangs up its address is gone, and a guesser could dodge the throttle. A check needs none.
+      if (!rpc.rules.quiet) call.address();
+      await this.nextRound();
+      if (this.opening) await this.opening;
+      if (!store.fresh) await store.confirm();
+      call.caller = await this.admit(rpc, incoming);
+      const request = decode();
+      const select = selectionOf(rpc, request, incoming.transport === 'grpc');
+      const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
+      const response = await (handlers[rpc.key] as Handler)(request, call);
+      return select ? select(response) : response;
+    } catch (error) {
+      throw (failure = toServiceError(error));
+    } finally {
+      this.running--;
+      this.lastEndedAt = performance.now();
+      this.report(rpc, call, this.lastEndedAt - startedAt, failure);
+    }
+  }
+
+  /**
+   * The calls that arrive in one turn of the event loop go through each step together, while its code and
+   * data are in the processor's cache, and not one by one between the reads of their sockets.
+   */
+  private nextRound(): Promise<void> {
+    return (this.round ??= setImmediate().then(() => (this.round = undefined)));
+  }
+
+  /** Demands the credential that the RPC declares. */
+  private async admit({ credential, rules }: Rpc, incoming: Incoming): Promise<Holder | undefined> {
+    const { store, settings, lastUse } = this.context;
+    if (!credential)
+      throw new ServiceError('RPC_UNDECLARED', 'This RPC declares no credential, so nobody may call it.');
+    if (credential === 'login') return undefined;
+    const presented = presentedToken(incoming);
+    if (!presented) {
+      const open =
+        credential === 'directory' && readsEverything({ mode: settings.directory, actor: undefined });
+      if (open) return undefined;
+      throw noToken();
+    }
+    if (credential === 'any-token') return undefined;
+    const caller = cachedHolder(store.cache, presented) ?? (await authenticate(store.cache, presented));
+    if (!rules.beforePasswordChange) assertAllowed(mustHaveChangedPassword(caller.user, caller.token));
+    lastUse.note(caller.token);
+    return caller;
+  }
+
+  /** The log names the RPC and never the URL, whose path may hold a token's secret. */
+  private report(rpc: Rpc, call: Call, ms: number, failure: ServiceError | undefined): void {
+    const { log, metrics } = this.context;
+    metrics.call(rpc, ms, failure);
+    const status = failure?.status ?? 'OK';
+    const shed = failure?.reason === 'OVERLOADED' || failure?.reason === 'STORE_UNAVAILABLE';
+    const routine = rpc.rules.quiet && (!failure || shed);
+    const level =
+      status === 'INTERNAL' || failure?.reason === 'STORE_FULL' ? 'error' : routine ? 'debug' : 'info';
+    if (!log.isLevelEnabled(level)) return;
+    log[level](
+      {
+        request_id: call.requestId,
+        rpc: rpc.name,
+        transport: call.incoming.transport,
+        user: call.caller?.user.name,
+        address: call.address(),
+        status,
+        reason: failure?.reason,
+        ms: Math.round(ms * 10) / 10,
+        err: level === 'error' ? failure?.cause : undefined,
+      },
+      'call',
+    );
+  }
+}
+
+export function overloaded(limit: number): ServiceError {
+  return new ServiceError(
+    'OVERLOADED',
+    `The server is at its limit of ${limit} calls at once. Try again shortly.`,
+    {
+      retryAfterSecs: 1,
+    },
+  );
+}

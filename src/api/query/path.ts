@@ -1,0 +1,62 @@
+import type { Field, Message, Shape } from '../shape.js';
+import { quote, type Reason, ServiceError } from '../../model/errors.js';
+
+/** A readable field, or something inside one, such as `roles.ops` or `_sis._created_at`. */
+export interface Path {
+  /** In its usual spelling. */
+  name: string;
+  properties: string[];
+  type: Field['type'];
+  container: Field['container'];
+}
+
+/** Paths are resolved against the response's own message, so nothing that it hides can be asked about. */
+export function resolvePath(
+  shape: Shape,
+  text: string,
+  parameter: string,
+  reason: Reason = 'INVALID_FIELD',
+): Path {
+  const path = follow(shape, text.split('.', 8));
+  if (path) return path;
+  const known = shape.fields.filter((field) => !field.secret).map((field) => field.name);
+  throw new ServiceError(
+    reason,
+    `${parameter} names ${quote(text)}, which is not a readable field. Use ${known.join(', ')}.`,
+  );
+}
+
+function follow(shape: Shape, [first = '', ...rest]: string[]): Path | undefined {
+  const field = shape.byName.get(first);
+  if (!field || field.secret) return undefined;
+  const { name, property, type, container } = field;
+  if (rest.length === 0) return { name, properties: [property], type, container };
+  if (container === 'map' && rest.length === 1) {
+    return { name: `${name}.${rest[0]}`, properties: [property, ...rest], type, container: 'one' };
+  }
+  const inner = container === 'one' && typeof type === 'object' ? follow(type, rest) : undefined;
+  return inner && { ...inner, name: `${name}.${inner.name}`, properties: [property, ...inner.properties] };
+}
+
+/** The value at a path, with a time as epoch milliseconds. */
+export function valueAt(message: object, { properties }: Path): unknown {
+  let value: unknown = message;
+  for (const property of properties) {
+    value = value && Object.hasOwn(value, property) ? (value as Message)[property] : undefined;
+  }
+  return value instanceof Date ? value.getTime() : value;
+}
+
+export type Scalar = string | number | boolean | null;
+
+/** Orders values of one type as both databases do: missing ones first, and text by code point. */
+export function compare(a: Scalar, b: Scalar): number {
+  if (a === b) return 0;
+  if (a === null || b === null) return a === null ? -1 : 1;
+  if (typeof a === 'string' && typeof b === 'string') {
+    let i = 0;
+    while (a[i] === b[i]) i++;
+    return (a.codePointAt(i) ?? -1) - (b.codePointAt(i) ?? -1);
+  }
+  return a < b ? -1 : 1;
+}

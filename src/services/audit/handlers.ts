@@ -1,0 +1,80 @@
+import type { Event, ListEventsRequest } from '../../../gen/gatehouse/v1/audit.js';
+import { shapeNamed } from '../../api/shape.js';
+import type { Context } from '../../context.js';
+import { callerOf, type Handlers } from '../../api/pipeline/call.js';
+import { auditedIds, maySeeEvent } from '../../policy/reading.js';
+import { list } from '../../api/query/list.js';
+import type { AuditEvent } from '../../model/records.js';
+import type { Table } from '../../store/table.js';
+
+const EVENT = shapeNamed('Event');
+
+function toEventMessage(event: AuditEvent): Event {
+  const { id, action, actor, target, group, tokenId, method, address, requestId, changes } = event;
+  return {
+    id,
+    time: new Date(event.time),
+    action,
+    actor,
+    target,
+    group,
+    tokenId,
+    method,
+    address,
+    requestId,
+    changes,
+  };
+}
+
+export function auditHandlers({
+  store,
+  failedLogins,
+}: Pick<Context, 'store' | 'failedLogins'>): Handlers<'AuditService'> {
+  return {
+    async listEvents(request, call) {
+      // The trail stays readable while the store refuses writes; the timed save reports that.
+      await failedLogins.save().catch(() => undefined);
+      const { world } = store.cache;
+      const ids = auditedIds(world, callerOf(call), world.groups.values());
+      const unfiltered =
+        ids === 'all' && !(request.actor || request.target || request.since || request.until);
+      const { items, ...page } = await list(request, {
+        shape: EVENT,
+        order: '-id',
+        candidates: () => candidates(store.tables.events, request, ids),
+        show: (event) =>
+          maySeeEvent(ids, event) && isAskedFor(request, event) ? toEventMessage(event) : undefined,
+        table: unfiltered ? store.sized('events') : undefined,
+      });
+      return { events: items, ...page };
+    },
+  };
+}
+
+function isAskedFor({ actor, target, since, until }: ListEventsRequest, event: AuditEvent): boolean {
+  return (
+    (!actor || event.actor === actor) &&
+    (!target || event.target === target || event.group === target) &&
+    (!since || event.time >= since.getTime()) &&
+    (!until || event.time < until.getTime())
+  );
+}
+
+async function* candidates(
+  events: Table<'events'>,
+  { actor, target }: ListEventsRequest,
+  ids: Set<number> | 'all',
+): AsyncGenerator<AuditEvent> {
+  if (target) {
+    yield* events.scan('target', target);
+    for await (const event of events.scan('group', target)) if (event.target !== target) yield event;
+  } else if (actor) yield* events.scan('actor', actor);
+  else if (ids === 'all') yield* events.scan();
+  else {
+    for (const id of ids) {
+      // An event about several of the ids is given for the first of them.
+      for await (const event of events.scan('about', id))
+        if (event.about.find((it) => ids.has(it)) === id) yield event;
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Group as GroupMessage, Membership } from '../../../gen/gatehouse/v1/group.js';
+import { patchOf, required, targetName } from '../../api/patch.js';
+import { shapeNamed } from '../../api/shape.js';
+import type { Context } from '../../context.js';
+import { quote, ServiceError } from '../../model/errors.js';
+import type { Call, Handlers, Holder } from '../../api/pipeline/call.js';
+import { change } from '../../api/pipeline/change.js';
+import { grantIn } from '../../policy/actions.js';
+import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
+import { mayListMembers, mayReadGroup, readsEverything } from '../../policy/reading.js';
+import { mayChangeMembers, maySetRole } from '../../policy/users.js';
+import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import { isPersonal, type World } from '../../policy/world.js';
+import { list } from '../../api/query/list.js';
+import { parseCas } from '../../api/query/parse-filter.js';
+import { assertRolesExist } from '../../directory/find-role.js';
+import type { Directory } from '../../store/directory.js';
+import type { Group } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { saveUser } from '../../directory/users.js';
+import { userNotFound } from '../../directory/find-user.js';
+import { toGrants, toProvenance, toRoleMap } from '../messages/user.js';
+import { authorOf } from '../users/operations.js';
+import { MEMBERSHIP, membersOf, toMembership } from '../messages/membership.js';
+import { worldWith } from '../../directory/personal-groups.js';
+import { effectiveQuotas, toQuotaMap, toQuotas } from '../../directory/quotas.js';
+import { draftGroup, insertGroup, personalGroupError, removeGroup, saveGroup } from '../../directory/groups.js';
+
+const GROUP = shapeNamed('Group');
+
+function toGroupMessage(world: World, group: Group): GroupMessage {
+  const { name, gid, parent, desc, version } = group;
+  const quotas = { quotas: effectiveQuotas(world, group), ownQuotas: toQuotaMap(group.quotas) };
+  return { name, gid, parent, desc, ...quotas, version, sis: toProvenance(group) };
+}
+
+export function groupHandlers({
+  store,
+  settings,
+}: Pick<Context, 'store' | 'settings'>): Handlers<'GroupService'> {
+  const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
+
+  async function requireGroup(directory: Directory, caller: Call['caller'], name: string) {
+    const world = await worldWith(directory, [name]);
+    assertAllowed(mayReadGroup(world, viewer(caller), name));
+    const group = world.group(name);
+    if (!group) throw new ServiceError('GROUP_NOT_FOUND', `There is no group ${quote(name)}.`);
+    return { world, group };
+  }
+
+  async function create(
+    tx: Transaction,
+    caller: Holder,
+    { ownQuotas, quotas = ownQuotas ?? {}, ...fields }: Partial<GroupMessage>,
+  ) {
+    const author = authorOf(caller, settings);
+    const group = await draftGroup(tx, author, { ...fields, quotas: toQuotas(quotas) });
+    assertAllowed(mayCreateGroup(tx.world, caller, group, (await tx.retired.get(group.name)) !== undefined));
+    return toGroupMessage(tx.world, await insertGroup(tx, author, group));
+  }
+
+  /** Sets one role, or with no `role` removes it. An admin of the group need not be able to read the user. */
+  function changeMember(
+    call: Call,
+    name: string,
+    username: string,
+    role?: string,
+  ): Promise<{ member: Membership }> {
+    return change(store, call, async (tx, caller) => {
+      const { world } = await requireGroup(tx, caller, required('group', name));
+      if (isPersonal(name)) throw personalGroupError();
+      if (role) assertRolesExist(world, 'role', [{ group: name, role }]);
+      assertAllowed(mayChangeMembers(world, caller, name));
+      const user = await tx.userByName(required('username', username));
+      if (!user) throw userNotFound(username);
+      assertAllowed(maySetRole(world, caller, user, name, role));
+
+      const grant = role ? { group: name, role } : grantIn(user.roles, name);
+      if (!grant)
+        throw new ServiceError(
+          'MEMBER_NOT_FOUND',
+          `${quote(username)} holds no role in group ${quote(name)}.`,
+        );
+      const others = user.roles.filter(({ group }) => group !== name);
+      const roles = toGrants(toRoleMap(role ? [...others, grant] : others));
+      await saveUser(tx, authorOf(caller, settings), user, { ...user, roles });
+      return { member: toMembership(user, name, grant) };
+    });
+  }
+
+  return {
+    async listGroups(request, { caller }) {
+      const { world } = store.cache;
+      const { items, ...page } = await list(request, {
+        shape: GROUP,
+        order: 'name',
+        candidates: () => world.groups.values(),
+        show: (group) =>
+          mayReadGroup(world, viewer(caller), group.name) === ALLOWED
+            ? toGroupMessage(world, group)
+            : undefined,
+        table: readsEverything(viewer(caller)) ? store.sized('groups') : undefined,
+      });
+      return { groups: items, ...page };
+    },
+
+    async getGroup({ name }, { caller }) {
+      const { world, group } = await requireGroup(store.cache, caller, required('name', name));
+      return { group: toGroupMessage(world, group) };
+    },
+
+    createGroup: ({ group }, call) =>
+      change(store, call, async (tx, caller) => ({ group: await create(tx, caller, patchOf(GROUP, group)) })),
+
+    async updateGroup(request, call) {
+      const name = targetName(request.name, request.group?.name);
+      const patch = { ...patchOf(GROUP, request.group, request.updateMask), name };
+      const cas = parseCas(GROUP, request.cas);
+      return change(store, call, async (tx, caller) => {
+        if (request.upsert && !cas && !isPersonal(name) && !tx.world.group(name)) {
+          return { group: await create(tx, caller, patch), created: true };
+        }
+        const { world, group: before } = await requireGroup(tx, caller, name);
+        const shown = toGroupMessage(world, before);
+        cas?.(shown);
+        const { quotas, ownQuotas, ...fields } = patch;
+        // A group that was read and sent back has both maps as they were, which is no change.
+        const changed = (sent: typeof quotas, was: object) =>
+          sent && !isDeepStrictEqual(sent, was) ? sent : undefined;
+        const own = changed(ownQuotas, shown.ownQuotas) ?? changed(quotas, shown.quotas) ?? shown.ownQuotas;
+        const after = { ...before, ...fields, quotas: toQuotas(own) };
+        assertAllowed(mayUpdateGroup(world, caller, before, after));
+        const saved = await saveGroup(tx, authorOf(caller, settings), before, after);
+        return { group: toGroupMessage(tx.world, saved), created: false };
+      });
+    },
+
+    deleteGroup: ({ name, force }, call) =>
+      change(store, call, async (tx, caller) => {
+        const { world, group } = await requireGroup(tx, caller, required('name', name));
+        assertAllowed(mayDeleteGroup(world, caller, group));
+        await removeGroup(tx, authorOf(caller, settings), group, force);
+        return { group: toGroupMessage(world, group) };
+      }),
+
+    async listMembers(request, { caller }) {
+      const { world, group } = await requireGroup(store.cache, caller, required('group', request.group));
+      assertAllowed(mayListMembers(world, viewer(caller), group.name));
+      const { items, ...page } = await list(request, {
+        shape: MEMBERSHIP,
+        order: 'username,source',
+        candidates: () =>
+          membersOf(
+            { directory: store.cache, world, users: store.tables.users },
+            group.name,
+            request.inherited,
+          ),
+        show: (member) => member,
+      });
+      return { members: items, ...page };
+    },
+
+    setMember: async ({ group, username, role }, call) =>
+      changeMember(call, group, username, required('role', role)),
+
+    removeMember: ({ group, username }, call) => changeMember(call, group, username),
+  };
+}

@@ -1,0 +1,45 @@
+import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
+import { shapeNamed } from '../../api/shape.js';
+import { assuredScope, shownScope } from '../../policy/tokens.js';
+import type { World } from '../../policy/world.js';
+import type { Token, User } from '../../model/records.js';
+import { toRoleMap } from './user.js';
+
+export const TOKEN = shapeNamed('Token');
+
+const toDate = (ms: number): Date | undefined => (ms ? new Date(ms) : undefined);
+
+export function toTokenMessage(
+  world: World,
+  token: Token,
+  owner: User,
+  lastUsedAt = token.lastUsedAt,
+): TokenMessage {
+  return {
+    name: token.id,
+    desc: token.desc,
+    expires: token.kind === 'temporary' ? Math.max(0, token.expiresAt - Date.now()) : undefined,
+    username: owner.name,
+    id: token.id,
+    kind: token.kind,
+    scope: toRoleMap(shownScope(world, token.scopes)),
+    scoped: token.scopes.length > 0,
+    expireTime: toDate(token.expiresAt),
+    createTime: toDate(token.createdAt),
+    createdBy: token.createdBy,
+    address: token.address,
+    lastUseTime: toDate(lastUsedAt),
+    parentId: token.parentId,
+    keyName: token.keyName,
+  };
+}
+
+/** The scope as OAuth writes one. A scope that allows nothing is empty; no scope at all is `undefined`. */
+export function scopeClaim(world: World, token: Pick<Token, 'scopes'>): string | undefined {
+  if (token.scopes.length === 0) return undefined;
+  return assuredScope(world, token.scopes)
+    .map(({ group, role }) => `${encodeURIComponent(group)}:${role}`)
+    .join(' ');
+}
+
+export const toSeconds = (ms: number): number => Math.floor(ms / 1000);

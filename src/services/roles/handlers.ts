@@ -1,0 +1,55 @@
+import type { Role as RoleMessage } from '../../../gen/gatehouse/v1/role.js';
+import { patchOf, required, targetName } from '../../api/patch.js';
+import { shapeNamed } from '../../api/shape.js';
+import type { Context } from '../../context.js';
+import { quote, ServiceError } from '../../model/errors.js';
+import type { Call, Handlers } from '../../api/pipeline/call.js';
+import { change } from '../../api/pipeline/change.js';
+import { mayChangeRoles } from '../../policy/groups.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import { BUILT_IN_ROLES, roleNamed, type World } from '../../policy/world.js';
+import { list } from '../../api/query/list.js';
+import type { Role } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { insertRole, removeRole, saveRole } from '../../directory/roles.js';
+
+const ROLE = shapeNamed('Role');
+
+const toRoleMessage = (role: Role): RoleMessage => ({ ...role, builtIn: BUILT_IN_ROLES.has(role.name) });
+
+function requireRole(world: World, name: string): Role {
+  const role = roleNamed(world, required('name', name));
+  if (!role) throw new ServiceError('ROLE_NOT_FOUND', `There is no role ${quote(name)}.`);
+  return role;
+}
+
+export function roleHandlers({ store }: Pick<Context, 'store'>): Handlers<'RoleService'> {
+  const changeRole = (call: Call, work: (tx: Transaction) => Promise<Role>) =>
+    change(store, call, async (tx, caller) => {
+      assertAllowed(mayChangeRoles(caller));
+      return { role: toRoleMessage(await work(tx)) };
+    });
+
+  return {
+    async listRoles(request) {
+      const { items, ...page } = await list(request, {
+        shape: ROLE,
+        order: 'name',
+        candidates: () => [...BUILT_IN_ROLES.values(), ...store.cache.world.roles.values()],
+        show: toRoleMessage,
+      });
+      return { roles: items, ...page };
+    },
+
+    getRole: async ({ name }) => ({ role: toRoleMessage(requireRole(store.cache.world, name)) }),
+
+    createRole: ({ role }, call) => changeRole(call, (tx) => insertRole(tx, patchOf(ROLE, role))),
+
+    updateRole: ({ name, role, updateMask }, call) =>
+      changeRole(call, (tx) =>
+        saveRole(tx, requireRole(tx.world, targetName(name, role?.name)), patchOf(ROLE, role, updateMask)),
+      ),
+
+    deleteRole: ({ name }, call) => changeRole(call, (tx) => removeRole(tx, requireRole(tx.world, name))),
+  };
+}

@@ -1,0 +1,129 @@
+import { type BatchCreateUsersResponse, User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
+import { toFailure } from '../../api/failure.js';
+import type { Context } from '../../context.js';
+import { invalid, ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
+import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { mayReadUser } from '../../policy/reading.js';
+import { ALLOWED } from '../../policy/verdict.js';
+import { matches } from '../../api/query/filter.js';
+import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
+import type { User } from '../../model/records.js';
+import { candidateUsers } from '../../directory/find-user.js';
+import { toUserMessage, USER } from '../messages/user.js';
+import { type Patch, UserOperations } from './operations.js';
+
+export type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher'>;
+
+/** One change to one user. */
+export interface Item<R = User> {
+  /** What a failure reports back. */
+  value: Partial<UserMessage>;
+  /** Given when the item writes fields. */
+  patch?: Patch;
+  run(operations: UserOperations): Promise<R>;
+}
+
+/** Runs items in order, in one transaction. An item that fails leaves nothing behind. */
+async function runItems<R>(
+  { store, settings, hasher }: Dependencies,
+  call: Call,
+  items: Item<R>[],
+  allOrNone: boolean,
+): Promise<(R | ServiceError)[]> {
+  const hashes = new Map<Patch, string>();
+  let refused = new Map<Item<R>, ServiceError>();
+  const work: Work<(R | ServiceError)[]> = async (tx, caller) => {
+    const operations = new UserOperations(tx, caller, settings, hashes);
+    const undoAll = tx.savepoint();
+    const outcomes: (R | ServiceError)[] = [];
+    for (const item of items) {
+      const undo = tx.savepoint();
+      outcomes.push(
+        refused.get(item) ??
+          (await item.run(operations).catch((error: unknown) => (undo(), itemFailure(error)))),
+      );
+    }
+    if (allOrNone && outcomes.some(failed)) undoAll();
+    return outcomes;
+  };
+
+  // Hashing is slow, so it happens outside the transaction, and only for items that would succeed.
+  if (items.some(({ patch }) => patch?.pw !== undefined)) {
+    const rehearsed = await rehearse(store, call, work);
+    if (allOrNone ? rehearsed.some(failed) : rehearsed.every(failed)) return rehearsed;
+    refused = new Map(items.flatMap((item, i) => (failed(rehearsed[i]) ? [[item, rehearsed[i]]] : [])));
+    for (const item of items) {
+      if (item.patch?.pw !== undefined && !refused.has(item))
+        hashes.set(item.patch, await hasher.hash(item.patch.pw));
+    }
+  }
+  return change(store, call, work);
+}
+
+const failed = (outcome: unknown): outcome is ServiceError => outcome instanceof ServiceError;
+
+/** A fault of the store is no fault of one item, and fails the whole call. */
+function itemFailure(error: unknown): ServiceError {
+  if (failed(error) && error.status !== 'UNAVAILABLE') return error;
+  throw error;
+}
+
+export async function runOne<R>(
+  dependencies: Dependencies,
+  call: Call,
+  item: Omit<Item<R>, 'value'>,
+): Promise<R> {
+  const [outcome] = await runItems(dependencies, call, [{ value: {}, ...item }], true);
+  if (failed(outcome)) throw outcome;
+  return outcome as R;
+}
+
+export async function runBulk(
+  dependencies: Dependencies,
+  call: Call,
+  items: Item[],
+  allOrNone: boolean,
+): Promise<BatchCreateUsersResponse> {
+  const outcomes = await runItems(dependencies, call, items, allOrNone);
+  const errors = outcomes.flatMap((outcome, i) =>
+    failed(outcome)
+      ? {
+          err: toFailure(outcome, call.requestId),
+          value: UserMessage.create({ ...items[i]?.value, pw: undefined }),
+        }
+      : [],
+  );
+  const kept = allOrNone && errors.length > 0 ? [] : outcomes;
+  return { success: kept.flatMap((outcome) => (failed(outcome) ? [] : toUserMessage(outcome))), errors };
+}
+
+/**
+ * The users whom a bulk call's filter matches, among those the caller may read, and a test to repeat
+ * inside the transaction for a user who has changed since.
+ */
+export async function matchUsers(
+  { store, settings }: Dependencies,
+  call: Call,
+  q: string,
+): Promise<{ users: UserMessage[]; cas: Precondition }> {
+  const filter = parseFilter(USER, q);
+  if (!filter) throw invalid('q', 'must not be empty in a bulk update or delete');
+  const viewer = { mode: settings.directory, actor: callerOf(call) };
+  const users: UserMessage[] = [];
+  for await (const user of candidateUsers(store.tables.users, filter)) {
+    const message = toUserMessage(user);
+    if (mayReadUser(store.cache.world, viewer, user) !== ALLOWED || !matches(filter, message)) continue;
+    if (users.push(message) > LIMITS.bulkItems) {
+      throw new ServiceError(
+        'LIMIT_EXCEEDED',
+        `q matches more than the limit of ${LIMITS.bulkItems} users. Narrow it.`,
+      );
+    }
+  }
+  const cas = (current: object) => {
+    if (!matches(filter, current)) throw new ServiceError('CAS_MISMATCH', 'The user no longer matches q.');
+  };
+  return { users, cas };
+}

@@ -1,0 +1,147 @@
+import { patchOf, required, targetName } from '../../api/patch.js';
+import { invalid } from '../../model/errors.js';
+import { MEMBERSHIP, membershipsOf } from '../messages/membership.js';
+import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
+import { generatePassword } from '../../credentials/passwords/rules.js';
+import type { Call, Handlers } from '../../api/pipeline/call.js';
+import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { mayReadUser, readsEverything } from '../../policy/reading.js';
+import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
+import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import { list } from '../../api/query/list.js';
+import { parseCas } from '../../api/query/parse-filter.js';
+import { endTokens } from '../../directory/revoke.js';
+import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
+import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
+import { candidateUsers, requireUser } from '../../directory/find-user.js';
+import { toUserMessage, USER } from '../messages/user.js';
+import { authorOf } from './operations.js';
+
+export function userHandlers(dependencies: Dependencies): Handlers<'UserService'> {
+  const { store, settings, hasher } = dependencies;
+  const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
+
+  return {
+    async listUsers(request, { caller }) {
+      const { items, ...page } = await list(request, {
+        shape: USER,
+        order: 'name',
+        candidates: (filter) => candidateUsers(store.tables.users, filter),
+        show: (user) =>
+          mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED ? toUserMessage(user) : undefined,
+        table: readsEverything(viewer(caller)) ? store.sized('users') : undefined,
+      });
+      return { users: items, ...page };
+    },
+
+    async getUser({ name }, { caller }) {
+      return { user: toUserMessage(await requireUser(store.cache, viewer(caller), name)) };
+    },
+
+    async createUser({ user }, call) {
+      const patch = patchOf(USER, user);
+      return {
+        user: toUserMessage(await runOne(dependencies, call, { patch, run: (users) => users.create(patch) })),
+      };
+    },
+
+    async updateUser(request, call) {
+      const name = targetName(request.name, request.user?.name);
+      const patch = patchOf(USER, request.user, request.updateMask);
+      const options = { upsert: request.upsert, cas: parseCas(USER, request.cas) };
+      const { user, created } = await runOne(dependencies, call, {
+        patch,
+        run: (users) => users.update(name, patch, options),
+      });
+      return { user: toUserMessage(user), created };
+    },
+
+    async deleteUser({ name }, call) {
+      return {
+        user: toUserMessage(await runOne(dependencies, call, { run: (users) => users.remove(name) })),
+      };
+    },
+
+    async batchCreateUsers(request, call) {
+      const items = request.users.map((user): Item => {
+        const patch = patchOf(USER, user);
+        return { value: patch, patch, run: (users) => users.create(patch) };
+      });
+      return runBulk(dependencies, call, items, request.allOrNone);
+    },
+
+    async batchUpdateUsers({ updates, q, user, updateMask, upsert, allOrNone, cas: casText }, call) {
+      const cas = parseCas(USER, casText);
+      if (!q && !user) {
+        const items = updates.map((update): Item => {
+          const name = update.user?.name ?? '';
+          const patch = patchOf(USER, update.user, update.updateMask);
+          return {
+            value: { ...patch, name },
+            patch,
+            run: async (users) => (await users.update(name, patch, { upsert, cas })).user,
+          };
+        });
+        return runBulk(dependencies, call, items, allOrNone);
+      }
+      if (updates.length > 0) throw invalid('q', 'cannot be combined with a list of updates');
+      const matched = await matchUsers(dependencies, call, q);
+      const both = (current: object) => [matched.cas, cas].forEach((test) => test?.(current));
+      const items = matched.users.map((value): Item => {
+        // Each user gets a patch of their own, so that a password is salted anew for each.
+        const patch = patchOf(USER, user, updateMask);
+        return {
+          value,
+          patch,
+          run: async (users) =>
+            (await users.update(targetName(value.name, patch.name), patch, { cas: both })).user,
+        };
+      });
+      return runBulk(dependencies, call, items, allOrNone);
+    },
+
+    async batchDeleteUsers({ q, allOrNone }, call) {
+      const matched = await matchUsers(dependencies, call, q);
+      const items = matched.users.map((value): Item => ({
+        value,
+        run: (users) => users.remove(value.name, matched.cas),
+      }));
+      return runBulk(dependencies, call, items, allOrNone);
+    },
+
+    renameUser: ({ name, newName }, call) =>
+      change(store, call, async (tx, caller) => {
+        assertAllowed(mayRenameUser(caller));
+        const author = authorOf(caller, settings);
+        const before = await requireUser(tx, viewer(caller), name);
+        const after = await draftChange(author, before, { name: required('new_name', newName) });
+        return { user: toUserMessage(await saveUser(tx, author, before, after)) };
+      }),
+
+    async resetPassword({ name, revokeKeys }, call) {
+      const reset =
+        (pw: string): Work<unknown> =>
+        async (tx, caller) => {
+          const user = await requireUser(tx, viewer(caller), name);
+          assertAllowed(mayResetPassword(tx.world, caller, user));
+          if (revokeKeys) await endTokens(tx, user, () => true);
+          return resetPassword(tx, authorOf(caller, settings), user, pw);
+        };
+      await rehearse(store, call, reset(NO_HASH_YET));
+      const password = generatePassword();
+      await change(store, call, reset(await hasher.hash(password)));
+      return { password };
+    },
+
+    async listUserGroups(request, { caller }) {
+      const user = await requireUser(store.cache, viewer(caller), request.name);
+      const { items, ...page } = await list(request, {
+        shape: MEMBERSHIP,
+        order: 'group,source',
+        candidates: () => membershipsOf(store.cache.world, user),
+        show: (membership) => membership,
+      });
+      return { memberships: items, ...page };
+    },
+  };
+}

@@ -1,0 +1,94 @@
+import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
+import { required } from '../../api/patch.js';
+import { invalid, quote } from '../../model/errors.js';
+import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
+import { assertGoodPassword } from '../../credentials/passwords/rules.js';
+import type { Holder } from '../../api/pipeline/call.js';
+import { isSelf, isSuper } from '../../policy/actions.js';
+import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../../policy/users.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import type { Precondition } from '../../api/query/parse-filter.js';
+import type { Settings } from '../../model/settings.js';
+import type { User } from '../../model/records.js';
+import type { Transaction } from '../../store/transaction.js';
+import { type Author, draftChange, draftUser, insertUser, removeUser, saveUser } from '../../directory/users.js';
+import { toFingerprints } from '../../directory/certificates.js';
+import { requireUser } from '../../directory/find-user.js';
+import { toGrants, toUserMessage } from '../messages/user.js';
+
+export type Patch = Partial<UserMessage>;
+
+export const authorOf = (caller: Holder, settings: Settings): Author => ({
+  name: caller.user.name,
+  settings,
+  tokenId: caller.token.id,
+});
+
+/** One caller's changes to users, with the policy applied. Single and bulk calls share them. */
+export class UserOperations {
+  private readonly author: Author;
+  private readonly passwordsSet = new Set<string>();
+
+  constructor(
+    private readonly tx: Transaction,
+    private caller: Holder,
+    private readonly settings: Settings,
+    /** The hash of each patch's password, once a rehearsal has shown that it is needed. */
+    private readonly hashes: Map<Patch, string>,
+  ) {
+    this.author = authorOf(caller, settings);
+  }
+
+  async create(patch: Patch, name = patch.name ?? ''): Promise<User> {
+    const user = await draftUser(this.tx, this.author, { ...this.toFields(patch, name), name });
+    assertAllowed(mayCreateUser(this.tx.world, this.caller, user));
+    return insertUser(this.tx, this.author, user);
+  }
+
+  async update(
+    name: string,
+    patch: Patch,
+    { upsert = false, cas }: { upsert?: boolean; cas?: Precondition } = {},
+  ): Promise<{ user: User; created: boolean }> {
+    const { tx, caller } = this;
+    const missing = upsert && !cas && !(await tx.userByName(required('name', name)));
+    if (missing) return { user: await this.create(patch, name), created: true };
+    const before = await requireUser(tx, this.viewer, name);
+    cas?.(toUserMessage(before));
+
+    let after = await draftChange(this.author, before, { ...this.toFields(patch, name), name });
+    assertAllowed(mayUpdateUser(tx.world, caller, before, after));
+    // Whoever verified the old address has not seen the new one.
+    if (after.emailKey !== before.emailKey && !isSuper(caller)) after = { ...after, verified: false };
+    const user = await saveUser(tx, this.author, before, after);
+    if (patch.pw !== undefined) this.passwordsSet.add(name);
+    // The later items of a bulk call are judged by the rights that the caller then has.
+    if (isSelf(caller, user)) this.caller = { ...caller, user };
+    return { user, created: false };
+  }
+
+  async remove(name: string, cas?: Precondition): Promise<User> {
+    const user = await requireUser(this.tx, this.viewer, name);
+    cas?.(toUserMessage(user));
+    assertAllowed(mayDeleteUser(this.tx.world, this.caller, user));
+    return removeUser(this.tx, user);
+  }
+
+  private get viewer() {
+    return { mode: this.settings.directory, actor: this.caller };
+  }
+
+  private toFields(patch: Patch, name: string): Partial<User> {
+    const { pw, roles, certificates, ...plain } = patch;
+    const fields: Partial<User> = plain;
+    if (roles) fields.roles = toGrants(roles);
+    if (certificates) fields.certificates = toFingerprints(certificates);
+    if (pw !== undefined) {
+      assertGoodPassword(this.settings, 'pw', pw, name);
+      // Otherwise anyone could order 1,000 hashes with one call, by setting their own password 1,000 times.
+      if (this.passwordsSet.has(name)) throw invalid('pw', `is set for ${quote(name)} by an earlier item`);
+      fields.pw = this.hashes.get(patch) ?? NO_HASH_YET;
+    }
+    return fields;
+  }
+}

@@ -1,0 +1,124 @@
+import { createServer, type Socket } from 'node:net';
+import type { TlsOptions } from 'node:tls';
+import { type handleUnaryCall, Server, ServerCredentials, type ServerUnaryCall } from '@grpc/grpc-js';
+import { HealthImplementation } from 'grpc-health-check';
+import { PACKAGE } from '../../api/descriptors.js';
+import { type Rpc, RPCS, SERVICES } from '../../api/rpcs.js';
+import type { Message } from '../../api/shape.js';
+import { decodeRequest } from '../../api/wire.js';
+import type { ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import { ByteBudget, SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
+import type { Incoming } from '../../api/pipeline/call.js';
+import type { Pipeline } from '../../api/pipeline/pipeline.js';
+import { requestIdFrom } from '../../api/pipeline/request-id.js';
+import type { Port } from '../port.js';
+import type { Settings } from '../../model/settings.js';
+import { Arrivals } from './arrivals.js';
+import { responseEncoder } from './encode.js';
+import { addReflection } from './reflection.js';
+import { toGrpcStatus } from './status.js';
+
+/** The stock credentials either demand a client certificate or ignore one. Ours is optional. */
+class TlsCredentials extends ServerCredentials {
+  constructor(tls: TlsOptions) {
+    super(tls, tls);
+  }
+
+  _equals(other: ServerCredentials): boolean {
+    return other === this;
+  }
+}
+
+export function createGrpcPort(
+  pipeline: Pipeline,
+  settings: Settings,
+  tls: TlsOptions | undefined,
+): Port & { setServing(serving: boolean): void } {
+  const arrivals = new Arrivals(settings);
+  const grpc = new Server({
+    interceptors: [arrivals.interceptor],
+    'grpc.enable_channelz': 0,
+    'grpc.max_receive_message_length': LIMITS.requestBytes,
+    'grpc.max_concurrent_streams': 1024,
+    'grpc.max_connection_idle_ms': settings.idleTimeout,
+    // Clients reconnect without losing a call. This ends streams that are never read, and spreads load.
+    'grpc.max_connection_age_ms': 30 * 60_000,
+    'grpc.max_connection_age_grace_ms': 2 * 60_000,
+  });
+  const budget = new ByteBudget();
+  for (const rpc of RPCS) {
+    // The pipeline decodes, so that a malformed request is INVALID_ARGUMENT and not INTERNAL.
+    const definition = {
+      ...rpc.definition,
+      requestDeserialize: (bytes: Buffer) => bytes,
+      responseSerialize: responseEncoder(rpc),
+    };
+    grpc.addService({ [rpc.key]: definition }, { [rpc.key]: unary(rpc, pipeline, budget) });
+  }
+  const health = new HealthImplementation();
+  health.addToServer(grpc);
+  addReflection(grpc);
+
+  // A listener of our own can cap connections, and reports a taken port as an ordinary error.
+  const injector = grpc.createConnectionInjector(
+    tls ? new TlsCredentials(tls) : ServerCredentials.createInsecure(),
+  );
+  const sockets = new Set<Socket>();
+  const server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }, (socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    injector.injectConnection(socket);
+  });
+
+  return {
+    server,
+    setServing(serving) {
+      for (const name of ['', ...Object.keys(SERVICES).map((service) => `${PACKAGE}.${service}`)]) {
+        health.setStatus(name, serving ? 'SERVING' : 'NOT_SERVING');
+      }
+    },
+    drain: () => grpc.tryShutdown(() => undefined),
+    destroy() {
+      arrivals.stop();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
+function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCall<Buffer, Message> {
+  return (call, respond) => {
+    const incoming = new GrpcIncoming(call);
+    const bytes = call.request;
+    const run = () => pipeline.run(rpc, incoming, () => decodeRequest(rpc, bytes));
+    const runLarge = async () => {
+      budget.take(bytes.length);
+      return run().finally(() => budget.release(bytes.length));
+    };
+    (bytes.length > SMALL_REQUEST_BYTES ? runLarge() : run()).then(
+      (response) => respond(null, response),
+      (error: ServiceError) => respond(toGrpcStatus(error, incoming.requestId)),
+    );
+  };
+}
+
+class GrpcIncoming implements Incoming {
+  readonly transport = 'grpc';
+  readonly requestId: string;
+
+  constructor(private readonly call: ServerUnaryCall<Buffer, Message>) {
+    this.requestId = requestIdFrom(this.header('x-request-id'));
+  }
+
+  header(name: string): string | undefined {
+    const values = this.call.metadata.get(name);
+    return values.length > 1 ? values.join(', ') : (values[0] as string | undefined);
+  }
+
+  peerAddress(): string {
+    return this.call.getPeer().replace(/:\d+$/, '');
+  }
+
+  certificate(): ReturnType<Incoming['certificate']> {
+    return this.call.getAuthContext().sslPeerCertificate;
+  }
+}

@@ -1,0 +1,37 @@
+import type { TLSSocket } from 'node:tls';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Incoming } from '../../api/pipeline/call.js';
+import type { HttpAnswer } from './respond.js';
+
+export class HttpIncoming implements Incoming {
+  readonly transport = 'rest';
+  readonly requestId: string;
+
+  constructor(private readonly request: FastifyRequest) {
+    this.requestId = request.id;
+  }
+
+  header(name: string): string | undefined {
+    return this.request.raw.headers[name] as string | undefined;
+  }
+
+  peerAddress(): string {
+    return this.request.raw.socket.remoteAddress ?? '';
+  }
+
+  certificate(): ReturnType<Incoming['certificate']> {
+    const socket = this.request.raw.socket as TLSSocket;
+    const certificate = socket.authorized ? socket.getPeerCertificate() : undefined;
+    // A resumed session that never had a certificate counts as authorized, with an empty one.
+    return certificate?.fingerprint256 ? certificate : undefined;
+  }
+}
+
+export function send(reply: FastifyReply, { status, headers, body }: HttpAnswer): void {
+  void reply.code(status).headers(headers).send(body);
+}
+
+export function queryOf({ url }: FastifyRequest): string {
+  const mark = url.indexOf('?');
+  return mark < 0 ? '' : url.slice(mark + 1);
+}

@@ -1,0 +1,59 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { ServiceError, toServiceError } from '../../model/errors.js';
+import type { Pipeline } from '../../api/pipeline/pipeline.js';
+import { type Binding, BINDINGS, takesArray } from './bindings.js';
+import { HttpIncoming, queryOf, send } from './incoming.js';
+import { isArrayBody, toRequest } from './request.js';
+import { toAnswer, toErrorAnswer } from './respond.js';
+import { matchTemplate } from './template.js';
+
+const NO_BODY = Buffer.alloc(0);
+
+export function routeNotFound(): ServiceError {
+  return new ServiceError(
+    'ROUTE_NOT_FOUND',
+    'No route has this method and path. The routes are listed at /docs.',
+  );
+}
+
+/** Adds a route for every `google.api.http` option. Nothing here knows what the RPCs are about. */
+export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline): void {
+  const routes = new Map<string, Binding[]>();
+  for (const binding of BINDINGS) {
+    const key = `${binding.method} ${binding.template.route}`;
+    routes.set(key, [...(routes.get(key) ?? []), binding]);
+  }
+  for (const bindings of routes.values()) {
+    const { method, template } = bindings[0] as Binding;
+    app.route({
+      method,
+      url: template.route,
+      handler: (request, reply) => transcode(pipeline, bindings, request, reply),
+    });
+  }
+}
+
+function transcode(
+  pipeline: Pipeline,
+  bindings: Binding[],
+  request: FastifyRequest,
+  reply: FastifyReply,
+): void {
+  const body = (request.body as Buffer | undefined) ?? NO_BODY;
+  const matched = bindings.flatMap((binding) => {
+    const variables = matchTemplate(binding.template, request.params as Record<string, string>);
+    return variables ? { binding, variables } : [];
+  });
+  const chosen =
+    matched.length > 1
+      ? matched.find(({ binding }) => takesArray(binding) === isArrayBody(body))
+      : matched[0];
+  if (!chosen) return send(reply, toErrorAnswer(routeNotFound(), request.id));
+
+  const { binding, variables } = chosen;
+  const parts = { variables, body, query: queryOf(request), declaredJson: request.declaredJson };
+  pipeline
+    .run(binding.rpc, new HttpIncoming(request), () => toRequest(binding, parts))
+    .then((response) => send(reply, toAnswer(binding, response, request.id)))
+    .catch((error: unknown) => send(reply, toErrorAnswer(toServiceError(error), request.id, binding.rpc)));
+}
