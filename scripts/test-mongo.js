@@ -16,13 +16,13 @@ async function mocha(title, uri, ...files) {
 }
 
 if (process.env.MONGODB_URI)
-  await mocha('The server at MONGODB_URI', process.env.MONGODB_URI, 'test/*.test.js');
+  await mocha('The server at MONGODB_URI', process.env.MONGODB_URI, 'test/!(faults|integration)/*.test.js');
 else {
   for (const [members, kind] of [
     [1, 'replica set'],
     [0, 'standalone'],
   ]) {
     const mongo = await startMongo({ members });
-    await mocha(`MongoDB ${mongo.version}, ${kind}`, mongo.uri, 'test/*.test.js').finally(() => mongo.stop());
+    await mocha(`MongoDB ${mongo.version}, ${kind}`, mongo.uri, 'test/!(faults|integration)/*.test.js').finally(() => mongo.stop());
   }
 }
