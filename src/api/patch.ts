@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote, ServiceError } from '../model/errors.js';
+import { invalid, quote, required, ServiceError } from '../model/errors.js';
 import { emptyMessage, emptyValue, type Message, type Shape } from './shape.js';
 
 /** The writable fields that an update names: those in its mask, or without one those that are not empty. */
@@ -28,9 +28,4 @@ export function targetName(inPath: string, inBody: string | undefined): string {
     );
   }
   return required('name', inPath || inBody);
-}
-
-export function required(field: string, value: string | undefined): string {
-  if (!value) throw invalid(field, 'is required');
-  return value;
 }

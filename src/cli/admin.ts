@@ -1,12 +1,12 @@
-import { LIMITS } from '../model/limits.js';
-import { SigningKeys } from '../credentials/tokens/signing-keys.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { generatePassword } from '../credentials/passwords/rules.js';
-import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../api/pipeline/change.js';
-import type { Settings } from '../model/settings.js';
-import { resetPassword, saveUser } from '../directory/users.js';
+import { SigningKeys } from '../credentials/tokens/signing-keys.js';
+import { changeAs } from '../directory/audit/record.js';
 import { userNotFound } from '../directory/find-user.js';
+import { resetPassword, saveUser } from '../directory/users.js';
+import { LIMITS } from '../model/limits.js';
+import { localOrigin, OPERATOR } from '../model/origin.js';
+import type { Settings } from '../model/settings.js';
 import { withStore } from './with-store.js';
 
 /** Prints the one-time password alone on standard output, for scripts. */

@@ -1,15 +1,15 @@
+import { Hasher } from '../credentials/passwords/hasher.js';
+import { describeEdits, type Happening } from '../directory/audit/describe.js';
+import { changeAs } from '../directory/audit/record.js';
+import { localOrigin, OPERATOR } from '../model/origin.js';
+import { printable } from '../model/printable.js';
+import type { Settings } from '../model/settings.js';
+import type { Transaction } from '../store/transaction.js';
 import { readDeclaration } from '../transfer/apply/declaration.js';
 import { hashPasswords } from '../transfer/apply/passwords.js';
 import { prune } from '../transfer/apply/prune.js';
 import { reconcile } from '../transfer/apply/reconcile.js';
-import { describeEdits, type Happening } from '../directory/audit/describe.js';
-import { Hasher } from '../credentials/passwords/hasher.js';
-import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../api/pipeline/change.js';
-import type { Settings } from '../model/settings.js';
-import type { Transaction } from '../store/transaction.js';
 import { withStore } from './with-store.js';
-import { printable } from '../model/printable.js';
 
 export interface ApplyOptions {
   dryRun?: boolean;

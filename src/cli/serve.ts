@@ -1,10 +1,10 @@
 import pino from 'pino';
 import { VERSION } from '../api/package-files.js';
-import { type RunningServer, startServer } from '../server/start.js';
 import { type Endpoint, formatEndpoint } from '../model/parsers.js';
 import type { Settings } from '../model/settings.js';
-import { describeLocation } from '../server/open-store.js';
+import { describeLocation } from '../model/store-location.js';
 import { FIRST_ADMIN } from '../server/first-admin.js';
+import { type RunningServer, startServer } from '../server/start.js';
 
 /** Runs until SIGTERM or SIGINT. The log is JSON lines on standard error; the banner is on standard output. */
 export async function serve(settings: Settings): Promise<void> {

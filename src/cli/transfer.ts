@@ -2,15 +2,15 @@ import { createWriteStream } from 'node:fs';
 import { rename, rm, stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { pipeline } from 'node:stream/promises';
-import { CommandError } from '../model/errors.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
-import { OPERATOR } from '../model/actors.js';
+import { CommandError } from '../model/errors.js';
+import { OPERATOR } from '../model/origin.js';
+import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
 import { exportLines } from '../transfer/export.js';
 import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
 import { withStore } from './with-store.js';
-import { printable } from '../model/printable.js';
 
 export interface ImportOptions {
   dryRun?: boolean;

@@ -1,12 +1,8 @@
-import { required } from '../api/patch.js';
-import { quote, ServiceError } from '../model/errors.js';
+import { quote, required, ServiceError } from '../model/errors.js';
+import type { User } from '../model/records.js';
 import { mayReadUser, type Viewer } from '../policy/reading.js';
 import { assertAllowed } from '../policy/verdict.js';
-import { type Filter, requiredConditions } from '../api/query/filter.js';
 import type { Directory } from '../store/directory.js';
-import type { User } from '../model/records.js';
-import type { Table } from '../store/table.js';
-import type { IndexName, IndexValue } from '../store/tables.js';
 
 export function userNotFound(name: string): ServiceError {
   return new ServiceError('USER_NOT_FOUND', `There is no user ${quote(name)}.`);
@@ -27,43 +23,4 @@ export async function requireUser(directory: Directory, viewer: Viewer, name: st
   const user = await findUser(directory, viewer, required('name', name));
   if (!user) throw userNotFound(name);
   return user;
-}
-
-const INDEXED_FIELDS: Record<string, IndexName<'users'>> = {
-  name: 'nameKey',
-  uid: 'uid',
-  email: 'emailKey',
-  certificates: 'certificate',
-  parent_group: 'parentGroup',
-  super_user: 'superUser',
-};
-
-/** Every user who might match a filter: those that an index picks out if one applies, else all. */
-export async function* candidateUsers(
-  users: Table<'users'>,
-  filter: Filter | undefined,
-): AsyncGenerator<User> {
-  const [index, values] = chooseIndex(filter) ?? [undefined, ['']];
-  const seen = new Set<number>();
-  for (const value of values) {
-    for await (const user of users.scan(index, value)) {
-      if (seen.has(user.uid)) continue;
-      if (values.length > 1) seen.add(user.uid);
-      yield user;
-    }
-  }
-}
-
-function chooseIndex(filter: Filter | undefined): [IndexName<'users'>, IndexValue[]] | undefined {
-  for (const condition of requiredConditions(filter)) {
-    // Only a condition that no missing value meets can use an index.
-    if (condition.op !== 'in' || condition.negated !== condition.values.has(null)) continue;
-    const [field, group] = condition.path.properties;
-    if (field === 'roles' && group !== undefined) return ['group', [group]];
-    const index = INDEXED_FIELDS[condition.path.name];
-    if (!index || condition.negated) continue;
-    const values = [...condition.values] as IndexValue[];
-    return [index, index.endsWith('Key') ? values.map((value) => String(value).toLowerCase()) : values];
-  }
-  return undefined;
 }

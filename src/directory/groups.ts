@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { isPersonal, lineage } from '../policy/world.js';
 import type { Group } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
+import { isPersonal, lineage } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
-import type { Author } from './users.js';
+import type { Author } from './author.js';
 import { ownerOf } from './personal-groups.js';
 import { assertQuotasFit } from './quotas.js';
 

@@ -1,15 +1,6 @@
 import { quote, ServiceError } from '../model/errors.js';
+import type { Group } from '../model/records.js';
 import { lineage, type World } from '../policy/world.js';
-import type { Group, Quota } from '../model/records.js';
-
-export const toQuotaMap = (quotas: Quota[]): Record<string, number> =>
-  Object.fromEntries(quotas.map(({ name, limit }) => [name, limit]));
-
-/** Sorted, so that equal maps are equal lists. */
-export const toQuotas = (map: Record<string, number>): Quota[] =>
-  Object.keys(map)
-    .sort()
-    .map((name) => ({ name, limit: map[name] as number }));
 
 /** The lowest of each quota on the way to the top, so lowering one binds every group below at once. */
 export function effectiveQuotas(world: World, group: Group): Record<string, number> {

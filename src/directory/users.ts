@@ -1,28 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { customAlphabet } from 'nanoid';
 import { invalid, quote, ServiceError } from '../model/errors.js';
-import { insertGroup, personalGroupError } from './groups.js';
 import { LIMITS } from '../model/limits.js';
+import type { Token, User } from '../model/records.js';
+import { created, updated } from '../model/stamp.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import { isPersonal } from '../policy/world.js';
-import { assertRolesExist } from './find-role.js';
-import type { Settings } from '../model/settings.js';
-import type { Token, User } from '../model/records.js';
-import { created, updated } from '../model/stamp.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
+import type { Author } from './author.js';
+import { assertRolesExist } from './find-role.js';
+import { insertGroup, personalGroupError } from './groups.js';
 import { endTokens } from './revoke.js';
 
 /** Writes users and keeps the rest of the store true to them. Whether a caller may is decided before. */
-
-/** Who makes a change, and under which settings. */
-export interface Author {
-  name: string;
-  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge'>;
-  /** The token through which they act. It survives a change of its own user's password. */
-  tokenId?: string;
-}
 
 const newId = customAlphabet('0123456789abcdef', 24);
 

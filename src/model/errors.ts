@@ -98,6 +98,11 @@ export function invalid(field: string, rule: string): ServiceError {
   return new ServiceError('INVALID_FIELD', `${field} ${rule}.`);
 }
 
+export function required(field: string, value: string | undefined): string {
+  if (!value) throw invalid(field, 'is required');
+  return value;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,4 +1,5 @@
-import { type Network, parseNetwork } from '../api/pipeline/address.js';
+import { type Network, parseNetwork } from './network.js';
+import { isMongoUri } from './store-location.js';
 
 /** Each parser returns a setting's value, or throws an error that says what it expects. */
 export type Parser<T> = (text: string) => T;
@@ -52,9 +53,7 @@ export const formatEndpoint = ({ host, port }: Endpoint): string =>
   `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
 export const storeLocation: Parser<string> = (text) =>
-  text && (!text.includes('://') || /^mongodb(\+srv)?:\/\//.test(text))
-    ? text
-    : expected('a folder or a mongodb:// URI');
+  text && (!text.includes('://') || isMongoUri(text)) ? text : expected('a folder or a mongodb:// URI');
 
 /** The pattern must match the whole name, anchored or not. */
 export const wholePattern: Parser<RegExp> = (text) => {

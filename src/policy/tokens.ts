@@ -7,6 +7,18 @@ import { actionsOf, ADMINISTER, isPersonal, type World } from './world.js';
 
 /** When a token counts, who may handle it, and how far a new one may reach. */
 
+/** A token as it was presented. The id is that of Basic `id:secret`. */
+export interface Presented {
+  hash: string;
+  id?: string;
+}
+
+/** The holder of a live token. */
+export interface Holder extends Actor {
+  token: Token;
+  presented: Presented;
+}
+
 export const isExpired = (token: Token, now: number): boolean =>
   token.expiresAt !== 0 && token.expiresAt <= now;
 

@@ -1,9 +1,9 @@
 import type { Context } from '../context.js';
-import { CommandError, ServiceError } from '../model/errors.js';
 import { assertGoodPassword, generatePassword } from '../credentials/passwords/rules.js';
-import { SYSTEM } from '../model/actors.js';
-import { changeAs, localOrigin } from '../api/pipeline/change.js';
+import { changeAs } from '../directory/audit/record.js';
 import { draftUser, insertUser } from '../directory/users.js';
+import { CommandError, ServiceError } from '../model/errors.js';
+import { localOrigin, SYSTEM } from '../model/origin.js';
 
 export const FIRST_ADMIN = 'admin';
 

@@ -1,18 +1,12 @@
+import { describeLocation, isMongoUri } from '../model/store-location.js';
 import { Store } from '../store/store.js';
-
-export function isMongoUri(location: string): boolean {
-  return /^mongodb(\+srv)?:\/\//.test(location);
-}
-
-/** The location as it may be printed: without a password or the options, which can hold secrets too. */
-export function describeLocation(location: string): string {
-  return isMongoUri(location) ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
-}
 
 /** Opens a folder as the embedded store, or a `mongodb://` URI. Where there is no store it makes one, if it may. */
 export async function openStore(location: string, { cacheSize = 1000, create = true } = {}): Promise<Store> {
   const backend = isMongoUri(location)
-    ? await (await import('../store/mongo/backend.js')).openMongo(location, describeLocation(location), create)
+    ? await (
+        await import('../store/mongo/backend.js')
+      ).openMongo(location, describeLocation(location), create)
     : await (await import('../store/sqlite/backend.js')).openSqlite(location, create);
   const store = new Store(backend, cacheSize);
   try {

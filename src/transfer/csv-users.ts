@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject, parseJson } from '../model/json-text.js';
-import { invalid, quote } from '../model/errors.js';
 import { assertUsableHash } from '../credentials/passwords/foreign.js';
-import { roleNamed } from '../policy/world.js';
-import type { Grant, User } from '../model/records.js';
-import type { Transaction } from '../store/transaction.js';
 import { hashSecret } from '../credentials/tokens/secret.js';
-import { type Author, draftUser, insertUser } from '../directory/users.js';
+import type { Author } from '../directory/author.js';
+import { draftUser, insertUser } from '../directory/users.js';
+import { invalid, quote } from '../model/errors.js';
+import { isObject, parseJson } from '../model/json-text.js';
+import type { Grant, User } from '../model/records.js';
+import { roleNamed } from '../policy/world.js';
+import type { Transaction } from '../store/transaction.js';
 import { type Column, readTable } from './csv-table.js';
 import { badEntry, badRecord, type Outcome, type Source } from './source.js';
 

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
+import { changeAs } from '../directory/audit/record.js';
 import { CommandError, ServiceError } from '../model/errors.js';
-import { OPERATOR } from '../model/actors.js';
-import { changeAs, localOrigin } from '../api/pipeline/change.js';
+import { localOrigin, OPERATOR } from '../model/origin.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Entry, Outcome, Source } from './source.js';

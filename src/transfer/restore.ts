@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isObject } from '../model/json-text.js';
 import { record as recordEvent } from '../directory/audit/record.js';
+import { assertRolesExist } from '../directory/find-role.js';
 import { CommandError, quote } from '../model/errors.js';
-import { OPERATOR, SYSTEM } from '../model/actors.js';
+import { isObject } from '../model/json-text.js';
+import { OPERATOR, SYSTEM } from '../model/origin.js';
+import type { Counters, Records } from '../model/records.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES } from '../policy/world.js';
-import { assertRolesExist } from '../directory/find-role.js';
 import type { DraftTable } from '../store/draft-table.js';
-import type { Counters, Records } from '../model/records.js';
 import type { Store } from '../store/store.js';
 import { keyOf } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';

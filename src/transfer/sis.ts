@@ -1,15 +1,15 @@
 import mongoose from 'mongoose';
-import { isObject, parseJson } from '../model/json-text.js';
-import { invalid, quote } from '../model/errors.js';
 import { SIS_WRAP } from '../credentials/passwords/foreign.js';
 import { NO_HASH_YET } from '../credentials/passwords/hasher.js';
-import { mayHold } from '../policy/tokens.js';
-import { ALLOWED } from '../policy/verdict.js';
-import type { Stamp } from '../model/records.js';
-import type { Transaction } from '../store/transaction.js';
 import { hashSecret, newTokenId } from '../credentials/tokens/secret.js';
 import { draftUser, insertUser } from '../directory/users.js';
-import { toGrants } from '../services/messages/user.js';
+import { invalid, quote } from '../model/errors.js';
+import { isObject, parseJson } from '../model/json-text.js';
+import { toGrants } from '../model/maps.js';
+import type { Stamp } from '../model/records.js';
+import { mayHold } from '../policy/tokens.js';
+import { ALLOWED } from '../policy/verdict.js';
+import type { Transaction } from '../store/transaction.js';
 import type { JsonRecord } from './json-records.js';
 import { badEntry, badRecord, type Entry, type Importer, type Outcome } from './source.js';
 

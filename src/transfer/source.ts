@@ -1,8 +1,8 @@
-import { ServiceError } from '../model/errors.js';
 import type { Hasher } from '../credentials/passwords/hasher.js';
+import type { Author } from '../directory/author.js';
+import { ServiceError } from '../model/errors.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
-import type { Author } from '../directory/users.js';
 
 /** What the files of one import share. */
 export interface Importer {

@@ -1,7 +1,7 @@
-import type { ServiceName, SERVICES } from '../rpcs.js';
 import { ServiceError } from '../../model/errors.js';
-import type { Actor } from '../../policy/actions.js';
-import type { Token } from '../../model/records.js';
+import type { Origin } from '../../model/origin.js';
+import type { Holder } from '../../policy/tokens.js';
+import type { ServiceName, SERVICES } from '../rpcs.js';
 
 /** What a transport knows about a call. The address and certificate are looked up only when asked for. */
 export interface Incoming {
@@ -11,25 +11,6 @@ export interface Incoming {
   peerAddress(): string;
   /** The client's certificate, if the handshake verified it. */
   certificate(): { fingerprint256: string; valid_to: string } | undefined;
-}
-
-/** A token as it was presented. The id is that of Basic `id:secret`. */
-export interface Presented {
-  hash: string;
-  id?: string;
-}
-
-/** The holder of a live token. */
-export interface Holder extends Actor {
-  token: Token;
-  presented: Presented;
-}
-
-/** Where a change comes from, for the audit trail. */
-export interface Origin {
-  method: string;
-  requestId: string;
-  address(): string;
 }
 
 /** A call as handlers see it, whichever transport it came by. */

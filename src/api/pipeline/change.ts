@@ -1,12 +1,11 @@
+import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
 import { recordEdits } from '../../directory/audit/record.js';
+import type { Holder } from '../../policy/tokens.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
-import { type Call, callerOf, type Holder, type Origin } from './call.js';
+import { type Call, callerOf } from './call.js';
 
 export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;
-
-export const localOrigin = (method: string): Origin => ({ method, requestId: '', address: () => '' });
 
 /**
  * Runs a caller's change as one audited transaction. The caller is read again inside it, since they may
@@ -29,18 +28,4 @@ export function change<R>(store: Store, call: Call, work: Work<R>): Promise<R> {
 /** Runs a change without keeping it, to learn whether it would be refused before paying for a hash. */
 export function rehearse<R>(store: Store, call: Call, work: Work<R>): Promise<R> {
   return store.preview((tx) => work(tx, callerOf(call)));
-}
-
-/** Runs an audited change for someone who has no token: a login, the operator or the server itself. */
-export function changeAs<R>(
-  store: Store,
-  actor: string,
-  origin: Origin,
-  work: (tx: Transaction) => Promise<R>,
-): Promise<R> {
-  return store.change(async (tx) => {
-    const result = await work(tx);
-    await recordEdits(tx, actor, origin);
-    return result;
-  });
 }

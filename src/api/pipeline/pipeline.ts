@@ -1,16 +1,16 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Rpc } from '../rpcs.js';
-import type { Message } from '../shape.js';
 import type { Context } from '../../context.js';
+import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
+import { presentedToken } from '../../credentials/tokens/presented.js';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import { readsEverything } from '../../policy/reading.js';
-import { mustHaveChangedPassword } from '../../policy/tokens.js';
+import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import { selectionOf } from '../query/selection.js';
-import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
+import type { Rpc } from '../rpcs.js';
+import type { Message } from '../shape.js';
 import { clientAddress } from './address.js';
-import { type AllHandlers, type Call, type Holder, type Incoming, noToken } from './call.js';
-import { presentedToken } from '../../credentials/tokens/presented.js';
+import { type AllHandlers, type Call, type Incoming, noToken } from './call.js';
 
 type Handler = (request: Message, call: Call) => Promise<Message>;
 

@@ -1,11 +1,11 @@
 import type { Context } from '../../context.js';
 import { invalid } from '../../model/errors.js';
-import type { Origin } from '../../api/pipeline/call.js';
+import type { Origin } from '../../model/origin.js';
+import type { Token, User } from '../../model/records.js';
 import { mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
-import type { Token, User } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import { scopeClaim, toSeconds } from '../../services/messages/token.js';
+import { scopeClaim, toSeconds } from '../tokens/claims.js';
 import { hashSecret, newSecret, newTokenId } from '../tokens/secret.js';
 
 /** What a temporary token is made from, and what a refresh hands on. */

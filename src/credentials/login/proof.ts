@@ -1,17 +1,17 @@
+import type { Call } from '../../api/pipeline/call.js';
 import type { Context } from '../../context.js';
+import { changeAs } from '../../directory/audit/record.js';
+import { plainFingerprint } from '../../directory/certificates.js';
 import { ServiceError } from '../../model/errors.js';
-import { needsUpgrade } from '../passwords/hasher.js';
-import { assertPasswordSize } from '../passwords/rules.js';
-import type { Call, Presented } from '../../api/pipeline/call.js';
-import { changeAs } from '../../api/pipeline/change.js';
-import { isLive, mayHold } from '../../policy/tokens.js';
-import { ALLOWED } from '../../policy/verdict.js';
 import type { Token, User } from '../../model/records.js';
+import { isLive, mayHold, type Presented } from '../../policy/tokens.js';
+import { ALLOWED } from '../../policy/verdict.js';
 import type { Tables } from '../../store/table.js';
 import type { Transaction } from '../../store/transaction.js';
+import { needsUpgrade } from '../passwords/hasher.js';
+import { assertPasswordSize } from '../passwords/rules.js';
 import { findHolder } from '../tokens/authenticate.js';
 import { findAccessKey } from '../tokens/persistent.js';
-import { plainFingerprint } from '../../directory/certificates.js';
 
 /** The ways to prove who one is. Each fails in the same words, whatever was wrong. */
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ServiceError } from '../../model/errors.js';
-import { sourceOf } from '../../api/pipeline/address.js';
+import { sourceOf } from '../../model/network.js';
 import type { Settings } from '../../model/settings.js';
 import { hashSecret } from '../tokens/secret.js';
 

@@ -1,9 +1,8 @@
 import { ServiceError } from '../../model/errors.js';
-import type { Holder, Presented } from '../../api/pipeline/call.js';
-import { isLive } from '../../policy/tokens.js';
+import type { Token, User } from '../../model/records.js';
+import { type Holder, isLive, type Presented } from '../../policy/tokens.js';
 import type { Cache } from '../../store/cache.js';
 import type { Directory } from '../../store/directory.js';
-import type { Token, User } from '../../model/records.js';
 
 /** Who holds a token, if it is live at this moment. */
 export async function findHolder(directory: Directory, presented: Presented): Promise<Holder | undefined> {

@@ -1,19 +1,26 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
+import { cutDerived, endToken } from '../../directory/revoke.js';
 import { invalid, quote, ServiceError } from '../../model/errors.js';
+import { toRoleMap } from '../../model/maps.js';
+import type { Token, User } from '../../model/records.js';
 import type { Actor } from '../../policy/actions.js';
 import { inheritedScopes, isExpired, mayHold, shownScope } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
-import type { Token, User } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import { toRoleMap } from '../../services/messages/user.js';
-import { cutDerived, endToken } from '../../directory/revoke.js';
 import { combine, narrow } from './scopes.js';
 import { hashSecret, newSecret, newTokenId } from './secret.js';
 
 /** Makes, edits and rotates persistent tokens and access keys. The caller may manage the owner's tokens. */
 
-export interface NewToken extends Pick<TokenMessage, 'desc' | 'scope' | 'expireTime' | 'keyName'> {
+/** What a caller chooses of a token. */
+export interface TokenFields {
+  desc: string;
+  scope: Record<string, string>;
+  expireTime: Date | undefined;
+  keyName: string;
+}
+
+export interface NewToken extends TokenFields {
   /** The secret of a persistent token, or the password hash of an access key. */
   secret: string;
   address: string;
@@ -70,7 +77,7 @@ export async function updateToken(
   tx: Transaction,
   owner: User,
   token: Token,
-  patch: Partial<TokenMessage>,
+  patch: Partial<TokenFields> & { password?: string },
 ): Promise<Token> {
   assertPersistent(token, 'edited');
   if (patch.keyName !== undefined && patch.keyName !== token.keyName)

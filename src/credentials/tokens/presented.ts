@@ -1,9 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { ServiceError } from '../../model/errors.js';
+import type { Presented } from '../../policy/tokens.js';
 import { hashSecret } from './secret.js';
-import type { Incoming, Presented } from '../../api/pipeline/call.js';
 
-type Headers = Pick<Incoming, 'header'>;
+interface Headers {
+  header(name: string): string | undefined;
+}
 
 /** The token that a call carries, if any. `x-auth-token` comes first, since a proxy may add the other header. */
 export function presentedToken(headers: Headers): Presented | undefined {

@@ -1,13 +1,13 @@
-import { ServiceError } from '../../model/errors.js';
+import { assertRolesExist } from '../../directory/find-role.js';
 import { worldWith } from '../../directory/personal-groups.js';
+import { ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import { toGrants } from '../../model/maps.js';
+import type { Scope } from '../../model/records.js';
 import type { Actor } from '../../policy/actions.js';
 import { mayAskForScope, toScope } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
-import { assertRolesExist } from '../../directory/find-role.js';
 import type { Directory } from '../../store/directory.js';
-import type { Scope } from '../../model/records.js';
-import { toGrants } from '../../services/messages/user.js';
 
 /** The scopes of a token that inherits the holder's and asks for `asked`. It can only be narrower. */
 export async function narrow(

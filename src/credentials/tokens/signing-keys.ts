@@ -4,7 +4,7 @@ import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK, type JWTP
 import { nanoid } from 'nanoid';
 import { CommandError, messageOf, ServiceError } from '../../model/errors.js';
 import type { Settings } from '../../model/settings.js';
-import { isMongoUri } from '../../server/open-store.js';
+import { isMongoUri } from '../../model/store-location.js';
 
 const ALGORITHM = 'ES256';
 const FORMAT = 1;

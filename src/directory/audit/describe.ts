@@ -1,7 +1,7 @@
-import { OPERATOR } from '../../model/actors.js';
+import { OPERATOR } from '../../model/origin.js';
+import type { AuditEvent, Difference, Group, Role, Token, User } from '../../model/records.js';
 import { changedRoles } from '../../policy/users.js';
 import type { Edit } from '../../store/draft-table.js';
-import type { AuditEvent, Difference, Group, Role, Token, User } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
 
 /** Reads a transaction's edits as audit events, so that no handler can forget to record one. */

@@ -1,4 +1,4 @@
-import type { Origin } from '../../api/pipeline/call.js';
+import type { Origin } from '../../model/origin.js';
 import type { User } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
 import type { Happening } from './describe.js';

@@ -1,18 +1,18 @@
 import type { CheckRequest, CheckResponse } from '../../../gen/gatehouse/v1/access.js';
+import { type Call, callerOf, type Handlers } from '../../api/pipeline/call.js';
 import type { Context } from '../../context.js';
-import { invalid, ServiceError } from '../../model/errors.js';
-import { worldWith } from '../../directory/personal-groups.js';
-import { LIMITS } from '../../model/limits.js';
-import { type Call, callerOf, type Handlers, type Holder } from '../../api/pipeline/call.js';
-import type { Actor } from '../../policy/actions.js';
-import { decide } from '../../policy/check.js';
-import { mustHaveChangedPassword } from '../../policy/tokens.js';
-import { ALLOWED } from '../../policy/verdict.js';
-import { isPersonal, type World } from '../../policy/world.js';
 import { authenticate, cachedHolder, findHolder } from '../../credentials/tokens/authenticate.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';
 import { findUser } from '../../directory/find-user.js';
+import { worldWith } from '../../directory/personal-groups.js';
+import { invalid, ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import type { Actor } from '../../policy/actions.js';
+import { decide } from '../../policy/check.js';
 import { explain } from '../../policy/explain.js';
+import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
+import { ALLOWED } from '../../policy/verdict.js';
+import { isPersonal, type World } from '../../policy/world.js';
 
 type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;
 

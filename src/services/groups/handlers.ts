@@ -1,31 +1,39 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Group as GroupMessage, Membership } from '../../../gen/gatehouse/v1/group.js';
-import { patchOf, required, targetName } from '../../api/patch.js';
+import { patchOf, targetName } from '../../api/patch.js';
+import type { Call, Handlers } from '../../api/pipeline/call.js';
+import { change } from '../../api/pipeline/change.js';
+import { list } from '../../api/query/list.js';
+import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
 import type { Context } from '../../context.js';
-import { quote, ServiceError } from '../../model/errors.js';
-import type { Call, Handlers, Holder } from '../../api/pipeline/call.js';
-import { change } from '../../api/pipeline/change.js';
+import { authorOf } from '../../directory/author.js';
+import { assertRolesExist } from '../../directory/find-role.js';
+import { userNotFound } from '../../directory/find-user.js';
+import {
+  draftGroup,
+  insertGroup,
+  personalGroupError,
+  removeGroup,
+  saveGroup,
+} from '../../directory/groups.js';
+import { worldWith } from '../../directory/personal-groups.js';
+import { effectiveQuotas } from '../../directory/quotas.js';
+import { saveUser } from '../../directory/users.js';
+import { quote, required, ServiceError } from '../../model/errors.js';
+import { toGrants, toQuotaMap, toQuotas, toRoleMap } from '../../model/maps.js';
+import type { Group } from '../../model/records.js';
 import { grantIn } from '../../policy/actions.js';
 import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
 import { mayListMembers, mayReadGroup, readsEverything } from '../../policy/reading.js';
+import type { Holder } from '../../policy/tokens.js';
 import { mayChangeMembers, maySetRole } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
-import { list } from '../../api/query/list.js';
-import { parseCas } from '../../api/query/parse-filter.js';
-import { assertRolesExist } from '../../directory/find-role.js';
 import type { Directory } from '../../store/directory.js';
-import type { Group } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import { saveUser } from '../../directory/users.js';
-import { userNotFound } from '../../directory/find-user.js';
-import { toGrants, toProvenance, toRoleMap } from '../messages/user.js';
-import { authorOf } from '../users/operations.js';
 import { MEMBERSHIP, membersOf, toMembership } from '../messages/membership.js';
-import { worldWith } from '../../directory/personal-groups.js';
-import { effectiveQuotas, toQuotaMap, toQuotas } from '../../directory/quotas.js';
-import { draftGroup, insertGroup, personalGroupError, removeGroup, saveGroup } from '../../directory/groups.js';
+import { toProvenance } from '../messages/user.js';
 
 const GROUP = shapeNamed('Group');
 

@@ -1,23 +1,6 @@
-import { required } from '../../api/patch.js';
+import { type Call, callerOf, type Handlers } from '../../api/pipeline/call.js';
+import { change } from '../../api/pipeline/change.js';
 import type { Context } from '../../context.js';
-import { invalid, ServiceError } from '../../model/errors.js';
-import { LIMITS } from '../../model/limits.js';
-import { assertGoodPassword, assertPasswordSize } from '../../credentials/passwords/rules.js';
-import { type Call, callerOf, type Handlers, type Presented } from '../../api/pipeline/call.js';
-import { change, changeAs } from '../../api/pipeline/change.js';
-import { basicCredentials, presentedToken, splitPair } from '../../credentials/tokens/presented.js';
-import { mustHaveChangedPassword } from '../../policy/tokens.js';
-import { mayEditProfile } from '../../policy/users.js';
-import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
-import { findHolder } from '../../credentials/tokens/authenticate.js';
-import { toSeconds, toTokenMessage } from '../messages/token.js';
-import { endToken } from '../../directory/revoke.js';
-import { narrow } from '../../credentials/tokens/scopes.js';
-import { hashSecret } from '../../credentials/tokens/secret.js';
-import { saveUser } from '../../directory/users.js';
-import { toUserMessage } from '../messages/user.js';
-import { authorOf } from '../users/operations.js';
-import { effectiveActions } from './actions.js';
 import { type Issued, issueToken, wantsJwt } from '../../credentials/login/issuer.js';
 import {
   checkPassword,
@@ -27,6 +10,24 @@ import {
   proveByKey,
   proveByPassword,
 } from '../../credentials/login/proof.js';
+import { assertGoodPassword, assertPasswordSize } from '../../credentials/passwords/rules.js';
+import { findHolder } from '../../credentials/tokens/authenticate.js';
+import { toSeconds } from '../../credentials/tokens/claims.js';
+import { basicCredentials, presentedToken, splitPair } from '../../credentials/tokens/presented.js';
+import { narrow } from '../../credentials/tokens/scopes.js';
+import { hashSecret } from '../../credentials/tokens/secret.js';
+import { changeAs } from '../../directory/audit/record.js';
+import { authorOf } from '../../directory/author.js';
+import { endToken } from '../../directory/revoke.js';
+import { saveUser } from '../../directory/users.js';
+import { invalid, required, ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import { mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
+import { mayEditProfile } from '../../policy/users.js';
+import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import { toTokenMessage } from '../messages/token.js';
+import { toUserMessage } from '../messages/user.js';
+import { effectiveActions } from './actions.js';
 
 const EXCHANGE_DEFAULT_SECS = 3600;
 

@@ -1,9 +1,9 @@
 import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../../api/shape.js';
-import { assuredScope, shownScope } from '../../policy/tokens.js';
-import type { World } from '../../policy/world.js';
+import { toRoleMap } from '../../model/maps.js';
 import type { Token, User } from '../../model/records.js';
-import { toRoleMap } from './user.js';
+import { shownScope } from '../../policy/tokens.js';
+import type { World } from '../../policy/world.js';
 
 export const TOKEN = shapeNamed('Token');
 
@@ -33,13 +33,3 @@ export function toTokenMessage(
     keyName: token.keyName,
   };
 }
-
-/** The scope as OAuth writes one. A scope that allows nothing is empty; no scope at all is `undefined`. */
-export function scopeClaim(world: World, token: Pick<Token, 'scopes'>): string | undefined {
-  if (token.scopes.length === 0) return undefined;
-  return assuredScope(world, token.scopes)
-    .map(({ group, role }) => `${encodeURIComponent(group)}:${role}`)
-    .join(' ');
-}
-
-export const toSeconds = (ms: number): number => Math.floor(ms / 1000);

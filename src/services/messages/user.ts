@@ -1,7 +1,8 @@
 import type { Provenance } from '../../../gen/gatehouse/v1/provenance.js';
 import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Grant, Stamp, User } from '../../model/records.js';
+import { toRoleMap } from '../../model/maps.js';
+import type { Stamp, User } from '../../model/records.js';
 
 export const USER = shapeNamed('User');
 
@@ -27,15 +28,4 @@ export function toUserMessage(user: User): UserMessage {
 
 export function toProvenance({ createdAt, updatedAt, createdBy, updatedBy }: Stamp): Provenance {
   return { createdAt, updatedAt, createdBy, updatedBy };
-}
-
-export function toRoleMap(grants: Grant[]): Record<string, string> {
-  return Object.fromEntries(grants.map(({ group, role }) => [group, role]));
-}
-
-/** Sorted, so that equal maps are equal lists. */
-export function toGrants(roles: Record<string, string>): Grant[] {
-  return Object.keys(roles)
-    .sort()
-    .map((group) => ({ group, role: roles[group] as string }));
 }

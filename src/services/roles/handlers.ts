@@ -1,17 +1,17 @@
 import type { Role as RoleMessage } from '../../../gen/gatehouse/v1/role.js';
-import { patchOf, required, targetName } from '../../api/patch.js';
-import { shapeNamed } from '../../api/shape.js';
-import type { Context } from '../../context.js';
-import { quote, ServiceError } from '../../model/errors.js';
+import { patchOf, targetName } from '../../api/patch.js';
 import type { Call, Handlers } from '../../api/pipeline/call.js';
 import { change } from '../../api/pipeline/change.js';
+import { list } from '../../api/query/list.js';
+import { shapeNamed } from '../../api/shape.js';
+import type { Context } from '../../context.js';
+import { insertRole, removeRole, saveRole } from '../../directory/roles.js';
+import { quote, required, ServiceError } from '../../model/errors.js';
+import type { Role } from '../../model/records.js';
 import { mayChangeRoles } from '../../policy/groups.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import { BUILT_IN_ROLES, roleNamed, type World } from '../../policy/world.js';
-import { list } from '../../api/query/list.js';
-import type { Role } from '../../model/records.js';
 import type { Transaction } from '../../store/transaction.js';
-import { insertRole, removeRole, saveRole } from '../../directory/roles.js';
 
 const ROLE = shapeNamed('Role');
 

@@ -1,17 +1,17 @@
 import { type BatchCreateUsersResponse, User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { toFailure } from '../../api/failure.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
+import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { matches } from '../../api/query/filter.js';
+import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
 import type { Context } from '../../context.js';
 import { invalid, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { type Call, callerOf } from '../../api/pipeline/call.js';
-import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import type { User } from '../../model/records.js';
 import { mayReadUser } from '../../policy/reading.js';
 import { ALLOWED } from '../../policy/verdict.js';
-import { matches } from '../../api/query/filter.js';
-import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
-import type { User } from '../../model/records.js';
-import { candidateUsers } from '../../directory/find-user.js';
 import { toUserMessage, USER } from '../messages/user.js';
+import { candidateUsers } from './candidates.js';
 import { type Patch, UserOperations } from './operations.js';
 
 export type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher'>;

@@ -1,21 +1,22 @@
-import { patchOf, required, targetName } from '../../api/patch.js';
-import { invalid } from '../../model/errors.js';
-import { MEMBERSHIP, membershipsOf } from '../messages/membership.js';
-import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
-import { generatePassword } from '../../credentials/passwords/rules.js';
+import { patchOf, targetName } from '../../api/patch.js';
 import type { Call, Handlers } from '../../api/pipeline/call.js';
 import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { list } from '../../api/query/list.js';
+import { parseCas } from '../../api/query/parse-filter.js';
+import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
+import { generatePassword } from '../../credentials/passwords/rules.js';
+import { authorOf } from '../../directory/author.js';
+import { requireUser } from '../../directory/find-user.js';
+import { endTokens } from '../../directory/revoke.js';
+import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
+import { invalid, required } from '../../model/errors.js';
 import { mayReadUser, readsEverything } from '../../policy/reading.js';
 import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
-import { list } from '../../api/query/list.js';
-import { parseCas } from '../../api/query/parse-filter.js';
-import { endTokens } from '../../directory/revoke.js';
-import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
-import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
-import { candidateUsers, requireUser } from '../../directory/find-user.js';
+import { MEMBERSHIP, membershipsOf } from '../messages/membership.js';
 import { toUserMessage, USER } from '../messages/user.js';
-import { authorOf } from './operations.js';
+import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
+import { candidateUsers } from './candidates.js';
 
 export function userHandlers(dependencies: Dependencies): Handlers<'UserService'> {
   const { store, settings, hasher } = dependencies;

@@ -1,28 +1,23 @@
 import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
-import { required } from '../../api/patch.js';
-import { invalid, quote } from '../../model/errors.js';
+import type { Precondition } from '../../api/query/parse-filter.js';
 import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword } from '../../credentials/passwords/rules.js';
-import type { Holder } from '../../api/pipeline/call.js';
-import { isSelf, isSuper } from '../../policy/actions.js';
-import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../../policy/users.js';
-import { assertAllowed } from '../../policy/verdict.js';
-import type { Precondition } from '../../api/query/parse-filter.js';
-import type { Settings } from '../../model/settings.js';
-import type { User } from '../../model/records.js';
-import type { Transaction } from '../../store/transaction.js';
-import { type Author, draftChange, draftUser, insertUser, removeUser, saveUser } from '../../directory/users.js';
+import { type Author, authorOf } from '../../directory/author.js';
 import { toFingerprints } from '../../directory/certificates.js';
 import { requireUser } from '../../directory/find-user.js';
-import { toGrants, toUserMessage } from '../messages/user.js';
+import { draftChange, draftUser, insertUser, removeUser, saveUser } from '../../directory/users.js';
+import { invalid, quote, required } from '../../model/errors.js';
+import { toGrants } from '../../model/maps.js';
+import type { User } from '../../model/records.js';
+import type { Settings } from '../../model/settings.js';
+import { isSelf, isSuper } from '../../policy/actions.js';
+import type { Holder } from '../../policy/tokens.js';
+import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../../policy/users.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import type { Transaction } from '../../store/transaction.js';
+import { toUserMessage } from '../messages/user.js';
 
 export type Patch = Partial<UserMessage>;
-
-export const authorOf = (caller: Holder, settings: Settings): Author => ({
-  name: caller.user.name,
-  settings,
-  tokenId: caller.token.id,
-});
 
 /** One caller's changes to users, with the policy applied. Single and bulk calls share them. */
 export class UserOperations {

@@ -1,10 +1,9 @@
 import { dirname, resolve } from 'node:path';
+import { toFingerprints } from '../../directory/certificates.js';
 import { messageOf } from '../../model/errors.js';
-import { toQuotas } from '../../directory/quotas.js';
+import { toGrants, toQuotas } from '../../model/maps.js';
 import type { Group, Role, User } from '../../model/records.js';
 import { readText, type TextFile } from '../text-file.js';
-import { toFingerprints } from '../../directory/certificates.js';
-import { toGrants } from '../../services/messages/user.js';
 import { YamlNode } from './yaml-node.js';
 
 /** An entry of the file. A field that the file leaves out is not in `fields`, and stays as it is. */

@@ -1,10 +1,11 @@
+import type { Author } from '../../directory/author.js';
 import { removeGroup } from '../../directory/groups.js';
-import { lineage } from '../../policy/world.js';
-import { removeRole } from '../../directory/roles.js';
-import type { User } from '../../model/records.js';
-import type { Transaction } from '../../store/transaction.js';
 import { endTokens } from '../../directory/revoke.js';
-import { type Author, removeUser } from '../../directory/users.js';
+import { removeRole } from '../../directory/roles.js';
+import { removeUser } from '../../directory/users.js';
+import type { User } from '../../model/records.js';
+import { lineage } from '../../policy/world.js';
+import type { Transaction } from '../../store/transaction.js';
 import type { Declaration } from './declaration.js';
 
 /**

@@ -1,14 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalid, quote } from '../../model/errors.js';
-import { insertGroup, saveGroup } from '../../directory/groups.js';
-import { roleNamed } from '../../policy/world.js';
-import { insertRole, saveRole } from '../../directory/roles.js';
-import type { Group, User } from '../../model/records.js';
-import type { Transaction } from '../../store/transaction.js';
 import { createToken, findAccessKey, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
-import { endToken } from '../../directory/revoke.js';
 import { narrow } from '../../credentials/tokens/scopes.js';
-import { type Author, draftChange, draftUser, insertUser, saveUser } from '../../directory/users.js';
+import type { Author } from '../../directory/author.js';
+import { insertGroup, saveGroup } from '../../directory/groups.js';
+import { endToken } from '../../directory/revoke.js';
+import { insertRole, saveRole } from '../../directory/roles.js';
+import { draftChange, draftUser, insertUser, saveUser } from '../../directory/users.js';
+import { invalid, quote } from '../../model/errors.js';
+import type { Group, User } from '../../model/records.js';
+import { roleNamed } from '../../policy/world.js';
+import type { Transaction } from '../../store/transaction.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
 import { at, type Hashes } from './passwords.js';
 
