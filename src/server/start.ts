@@ -5,9 +5,11 @@ import { Pipeline } from '../api/pipeline/pipeline.js';
 import type { Context } from '../context.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { Throttle } from '../credentials/passwords/throttle.js';
+import { TokenAuthenticator } from '../credentials/tokens/authenticator.js';
 import { LastUse } from '../credentials/tokens/last-use.js';
 import { SigningKeys } from '../credentials/tokens/signing-keys.js';
 import { FailedLogins } from '../directory/audit/failed-logins.js';
+import { recordEdits } from '../directory/audit/record.js';
 import { CommandError, messageOf } from '../model/errors.js';
 import { isLoopback } from '../model/network.js';
 import type { Endpoint } from '../model/parsers.js';
@@ -44,15 +46,19 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
   const tls = loadTls(settings);
   const context = await createContext(settings, log);
   const { store } = context;
-  const pipeline = new Pipeline(context, {
-    LoginService: loginHandlers(context),
-    AccessService: accessHandlers(context),
-    UserService: userHandlers(context),
-    TokenService: tokenHandlers(context),
-    GroupService: groupHandlers(context),
-    RoleService: roleHandlers(context),
-    AuditService: auditHandlers(context),
-  });
+  const authenticator = new TokenAuthenticator(store.cache, context.lastUse);
+  const pipeline = new Pipeline(
+    { ...context, authenticator, audit: recordEdits },
+    {
+      LoginService: loginHandlers(context),
+      AccessService: accessHandlers(context),
+      UserService: userHandlers(context),
+      TokenService: tokenHandlers(context),
+      GroupService: groupHandlers(context),
+      RoleService: roleHandlers(context),
+      AuditService: auditHandlers(context),
+    },
+  );
   const grpcPort = createGrpcPort(pipeline, settings, tls);
   const restPort = await createRestPort(pipeline, context, tls);
   const ports = [grpcPort, restPort];

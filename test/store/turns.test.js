@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { change } from '../../dist/src/api/pipeline/change.js';
-import { openStore } from '../../dist/src/server/open-store.js';
+import { Call } from '../../dist/src/api/pipeline/call.js';
 import { authenticate } from '../../dist/src/credentials/tokens/authenticate.js';
+import { TokenAuthenticator } from '../../dist/src/credentials/tokens/authenticator.js';
+import { openStore } from '../../dist/src/server/open-store.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';
 import { newStore } from '../support/process.js';
 import { userRecord } from '../support/records.js';
@@ -108,8 +109,9 @@ describe('changes that wait for a turn together', () => {
         await tx.tokens.insert({ id: 't', uid: 1, kind: 'persistent', hashes: ['h'], createdAt: 1 });
       });
       const caller = await authenticate(store.cache, { hash: 'h' });
-      const call = { caller, method: '', requestId: '', address: () => '' };
-      const act = () => change(store, call, async () => 'done').catch(({ reason }) => reason);
+      const authenticator = new TokenAuthenticator(store.cache);
+      const call = Object.assign(new Call({ store, authenticator, audit() {} }, {}, {}), { caller });
+      const act = () => call.change(async () => 'done').catch(({ reason }) => reason);
       const [before, , after] = await Promise.all([act(), store.change(end), act()]);
       expect([before, after]).to.deep.equal(['done', 'INVALID_TOKEN']);
     });

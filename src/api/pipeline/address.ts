@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import type { Network } from '../../model/network.js';
-import type { Incoming } from './call.js';
+import type { Incoming } from './incoming.js';
 
 /**
  * The address that a call came from. Each trusted proxy vouches for the entry to its left in

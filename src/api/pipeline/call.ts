@@ -1,23 +1,79 @@
 import { ServiceError } from '../../model/errors.js';
 import type { Origin } from '../../model/origin.js';
-import type { Holder } from '../../policy/tokens.js';
-import type { ServiceName, SERVICES } from '../rpcs.js';
+import type { Settings } from '../../model/settings.js';
+import type { Holder, Presented } from '../../policy/tokens.js';
+import type { Directory } from '../../store/directory.js';
+import type { Store } from '../../store/store.js';
+import type { Transaction } from '../../store/transaction.js';
+import type { Rpc } from '../rpcs.js';
+import { clientAddress } from './address.js';
+import type { Incoming } from './incoming.js';
 
-/** What a transport knows about a call. The address and certificate are looked up only when asked for. */
-export interface Incoming {
-  requestId: string;
-  transport: 'grpc' | 'rest';
-  header(name: string): string | undefined;
-  peerAddress(): string;
-  /** The client's certificate, if the handshake verified it. */
-  certificate(): { fingerprint256: string; valid_to: string } | undefined;
+/** Says who holds a token. The pipeline is handed one, and knows nothing of how tokens are made or kept. */
+export interface Authenticator {
+  /** The token that a call carries, if any. */
+  presented(incoming: Incoming): Presented | undefined;
+  /** Its holder, if that is known without a wait. */
+  cached(presented: Presented): Holder | undefined;
+  /** Its holder, or an error if it is not live. */
+  authenticate(directory: Directory, presented: Presented): Promise<Holder>;
+  noteUse(holder: Holder): void;
 }
 
+export interface CallDependencies {
+  store: Store;
+  settings: Settings;
+  authenticator: Authenticator;
+  /** Adds the audit events for all that a transaction has written. */
+  audit: (tx: Transaction, actor: string, origin: Origin) => Promise<void>;
+}
+
+export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;
+
 /** A call as handlers see it, whichever transport it came by. */
-export interface Call extends Origin {
-  incoming: Incoming;
+export class Call implements Origin {
+  readonly method: string;
+  readonly requestId: string;
   /** Absent for a login, and for a call without a token to a public directory. */
   caller: Holder | undefined;
+  private knownAddress: string | undefined;
+
+  constructor(
+    private readonly dependencies: CallDependencies,
+    rpc: Rpc,
+    readonly incoming: Incoming,
+  ) {
+    this.method = rpc.name;
+    this.requestId = incoming.requestId;
+  }
+
+  address(): string {
+    return (this.knownAddress ??= clientAddress(this.incoming, this.dependencies.settings.trustedProxies));
+  }
+
+  /**
+   * Runs the caller's change as one audited transaction. The caller is read again inside it, since they may
+   * have lost their rights while the call waited for a password hash or for its turn.
+   */
+  change<R>(work: Work<R>): Promise<R> {
+    const { store, authenticator, audit } = this.dependencies;
+    return store.change(async (tx, earlier) => {
+      // The cache holds every committed change, so it is as good as the store for what `earlier` left alone.
+      const { presented } = callerOf(this);
+      const cached = authenticator.cached(presented);
+      const current =
+        cached && !earlier.tokens.edits.has(cached.token.id) && !earlier.users.edits.has(cached.user.name);
+      const caller = current ? cached : await authenticator.authenticate(tx, presented);
+      const result = await work(tx, caller);
+      await audit(tx, caller.user.name, this);
+      return result;
+    });
+  }
+
+  /** Runs a change without keeping it, to learn whether it would be refused before paying for a hash. */
+  rehearse<R>(work: Work<R>): Promise<R> {
+    return this.dependencies.store.preview((tx) => work(tx, callerOf(this)));
+  }
 }
 
 export function callerOf({ caller }: Call): Holder {
@@ -31,16 +87,3 @@ export function noToken(): ServiceError {
     'This call needs a token: in x-auth-token, as "Authorization: Bearer", or as Basic id:secret.',
   );
 }
-
-type Decoded<D, K extends string> = D extends Record<K, (bytes: Buffer) => infer M> ? M : never;
-type Definitions<S extends ServiceName> = (typeof SERVICES)[S];
-
-/** One function for each RPC of a service, typed by the generated code. */
-export type Handlers<S extends ServiceName> = {
-  [K in keyof Definitions<S>]: (
-    request: Decoded<Definitions<S>[K], 'requestDeserialize'>,
-    call: Call,
-  ) => Promise<Decoded<Definitions<S>[K], 'responseDeserialize'>>;
-};
-
-export type AllHandlers = { [S in ServiceName]: Handlers<S> };

@@ -1,7 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Context } from '../../context.js';
-import { authenticate, cachedHolder } from '../../credentials/tokens/authenticate.js';
-import { presentedToken } from '../../credentials/tokens/presented.js';
+import type { Logger } from 'pino';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import { readsEverything } from '../../policy/reading.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
@@ -9,8 +7,15 @@ import { assertAllowed } from '../../policy/verdict.js';
 import { selectionOf } from '../query/selection.js';
 import type { Rpc } from '../rpcs.js';
 import type { Message } from '../shape.js';
-import { clientAddress } from './address.js';
-import { type AllHandlers, type Call, type Incoming, noToken } from './call.js';
+import { Call, type CallDependencies, noToken } from './call.js';
+import type { AllHandlers } from './handlers.js';
+import type { Incoming } from './incoming.js';
+import type { Metrics } from './metrics.js';
+
+interface Dependencies extends CallDependencies {
+  log: Logger;
+  metrics: Metrics;
+}
 
 type Handler = (request: Message, call: Call) => Promise<Message>;
 
@@ -22,7 +27,7 @@ export class Pipeline {
   private opening: Promise<unknown> | undefined;
 
   constructor(
-    private readonly context: Context,
+    private readonly dependencies: Dependencies,
     private readonly handlers: AllHandlers,
   ) {}
 
@@ -38,16 +43,9 @@ export class Pipeline {
 
   /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
   async run(rpc: Rpc, incoming: Incoming, decode: () => Message): Promise<Message> {
-    const { store, settings } = this.context;
+    const { store, settings } = this.dependencies;
     const startedAt = performance.now();
-    let address: string | undefined;
-    const call: Call = {
-      incoming,
-      method: rpc.name,
-      requestId: incoming.requestId,
-      address: () => (address ??= clientAddress(incoming, settings.trustedProxies)),
-      caller: undefined,
-    };
+    const call = new Call(this.dependencies, rpc, incoming);
     let failure: ServiceError | undefined;
     try {
       if (++this.running > settings.maxCalls) throw overloaded(settings.maxCalls);
@@ -81,11 +79,11 @@ export class Pipeline {
 
   /** Demands the credential that the RPC declares. */
   private async admit({ credential, rules }: Rpc, incoming: Incoming): Promise<Holder | undefined> {
-    const { store, settings, lastUse } = this.context;
+    const { store, settings, authenticator } = this.dependencies;
     if (!credential)
       throw new ServiceError('RPC_UNDECLARED', 'This RPC declares no credential, so nobody may call it.');
     if (credential === 'login') return undefined;
-    const presented = presentedToken(incoming);
+    const presented = authenticator.presented(incoming);
     if (!presented) {
       const open =
         credential === 'directory' && readsEverything({ mode: settings.directory, actor: undefined });
@@ -93,15 +91,16 @@ export class Pipeline {
       throw noToken();
     }
     if (credential === 'any-token') return undefined;
-    const caller = cachedHolder(store.cache, presented) ?? (await authenticate(store.cache, presented));
+    const caller =
+      authenticator.cached(presented) ?? (await authenticator.authenticate(store.cache, presented));
     if (!rules.beforePasswordChange) assertAllowed(mustHaveChangedPassword(caller.user, caller.token));
-    lastUse.note(caller.token);
+    authenticator.noteUse(caller);
     return caller;
   }
 
   /** The log names the RPC and never the URL, whose path may hold a token's secret. */
   private report(rpc: Rpc, call: Call, ms: number, failure: ServiceError | undefined): void {
-    const { log, metrics } = this.context;
+    const { log, metrics } = this.dependencies;
     metrics.call(rpc, ms, failure);
     const status = failure?.status ?? 'OK';
     const shed = failure?.reason === 'OVERLOADED' || failure?.reason === 'STORE_UNAVAILABLE';

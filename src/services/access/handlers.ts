@@ -1,5 +1,6 @@
 import type { CheckRequest, CheckResponse } from '../../../gen/gatehouse/v1/access.js';
-import { type Call, callerOf, type Handlers } from '../../api/pipeline/call.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import type { Context } from '../../context.js';
 import { authenticate, cachedHolder, findHolder } from '../../credentials/tokens/authenticate.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';

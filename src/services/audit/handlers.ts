@@ -1,10 +1,11 @@
 import type { Event, ListEventsRequest } from '../../../gen/gatehouse/v1/audit.js';
+import { callerOf } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
+import { list } from '../../api/query/list.js';
 import { shapeNamed } from '../../api/shape.js';
 import type { Context } from '../../context.js';
-import { callerOf, type Handlers } from '../../api/pipeline/call.js';
-import { auditedIds, maySeeEvent } from '../../policy/reading.js';
-import { list } from '../../api/query/list.js';
 import type { AuditEvent } from '../../model/records.js';
+import { auditedIds, maySeeEvent } from '../../policy/reading.js';
 import type { Table } from '../../store/table.js';
 
 const EVENT = shapeNamed('Event');

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Group as GroupMessage, Membership } from '../../../gen/gatehouse/v1/group.js';
 import { patchOf, targetName } from '../../api/patch.js';
-import type { Call, Handlers } from '../../api/pipeline/call.js';
-import { change } from '../../api/pipeline/change.js';
+import type { Call } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
@@ -75,7 +75,7 @@ export function groupHandlers({
     username: string,
     role?: string,
   ): Promise<{ member: Membership }> {
-    return change(store, call, async (tx, caller) => {
+    return call.change(async (tx, caller) => {
       const { world } = await requireGroup(tx, caller, required('group', name));
       if (isPersonal(name)) throw personalGroupError();
       if (role) assertRolesExist(world, 'role', [{ group: name, role }]);
@@ -119,13 +119,13 @@ export function groupHandlers({
     },
 
     createGroup: ({ group }, call) =>
-      change(store, call, async (tx, caller) => ({ group: await create(tx, caller, patchOf(GROUP, group)) })),
+      call.change(async (tx, caller) => ({ group: await create(tx, caller, patchOf(GROUP, group)) })),
 
     async updateGroup(request, call) {
       const name = targetName(request.name, request.group?.name);
       const patch = { ...patchOf(GROUP, request.group, request.updateMask), name };
       const cas = parseCas(GROUP, request.cas);
-      return change(store, call, async (tx, caller) => {
+      return call.change(async (tx, caller) => {
         if (request.upsert && !cas && !isPersonal(name) && !tx.world.group(name)) {
           return { group: await create(tx, caller, patch), created: true };
         }
@@ -145,7 +145,7 @@ export function groupHandlers({
     },
 
     deleteGroup: ({ name, force }, call) =>
-      change(store, call, async (tx, caller) => {
+      call.change(async (tx, caller) => {
         const { world, group } = await requireGroup(tx, caller, required('name', name));
         assertAllowed(mayDeleteGroup(world, caller, group));
         await removeGroup(tx, authorOf(caller, settings), group, force);

@@ -1,5 +1,5 @@
-import { type Call, callerOf, type Handlers } from '../../api/pipeline/call.js';
-import { change } from '../../api/pipeline/change.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import type { Context } from '../../context.js';
 import { type Issued, issueToken, wantsJwt } from '../../credentials/login/issuer.js';
 import {
@@ -113,16 +113,18 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
     },
 
     refresh: (_request, call) =>
-      change(store, call, async (tx, { user, token }) => {
-        if (token.kind !== 'temporary') {
-          throw new ServiceError(
-            'WRONG_TOKEN_KIND',
-            'Only a temporary token is refreshed. Use RotateToken for others.',
-          );
-        }
-        await endToken(tx, token);
-        return issueToken(context, tx, call, user, token);
-      }).then(reveal),
+      call
+        .change(async (tx, { user, token }) => {
+          if (token.kind !== 'temporary') {
+            throw new ServiceError(
+              'WRONG_TOKEN_KIND',
+              'Only a temporary token is refreshed. Use RotateToken for others.',
+            );
+          }
+          await endToken(tx, token);
+          return issueToken(context, tx, call, user, token);
+        })
+        .then(reveal),
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);
@@ -151,7 +153,7 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
       const matched = await checkPassword(context, call, attempt);
       if (!matched) throw wrong();
       const pw = await hasher.hash(newPassword);
-      return change(store, call, async (tx, caller) => {
+      return call.change(async (tx, caller) => {
         if (caller.user.pw !== matched) throw wrong();
         await saveUser(tx, authorOf(caller, settings), caller.user, {
           ...caller.user,

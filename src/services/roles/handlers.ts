@@ -1,7 +1,7 @@
 import type { Role as RoleMessage } from '../../../gen/gatehouse/v1/role.js';
 import { patchOf, targetName } from '../../api/patch.js';
-import type { Call, Handlers } from '../../api/pipeline/call.js';
-import { change } from '../../api/pipeline/change.js';
+import type { Call } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { shapeNamed } from '../../api/shape.js';
 import type { Context } from '../../context.js';
@@ -25,7 +25,7 @@ function requireRole(world: World, name: string): Role {
 
 export function roleHandlers({ store }: Pick<Context, 'store'>): Handlers<'RoleService'> {
   const changeRole = (call: Call, work: (tx: Transaction) => Promise<Role>) =>
-    change(store, call, async (tx, caller) => {
+    call.change(async (tx, caller) => {
       assertAllowed(mayChangeRoles(caller));
       return { role: toRoleMessage(await work(tx)) };
     });

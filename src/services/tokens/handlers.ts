@@ -1,7 +1,7 @@
 import { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { patchOf } from '../../api/patch.js';
-import { type Call, callerOf, type Handlers } from '../../api/pipeline/call.js';
-import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import type { Context } from '../../context.js';
 import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
@@ -68,12 +68,12 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       if (password !== undefined)
         throw invalid('password', 'is only for an access key, which has a key_name');
       const secret = newSecret();
-      return { token: { ...(await change(store, call, work(secret))), name: secret } };
+      return { token: { ...(await call.change(work(secret))), name: secret } };
     }
     if (password !== undefined) assertGoodPassword(settings, 'password', password, username);
-    await rehearse(store, call, work(NO_HASH_YET));
+    await call.rehearse(work(NO_HASH_YET));
     const generated = password === undefined ? generatePassword() : undefined;
-    const token = await change(store, call, work(await hasher.hash(password ?? (generated as string))));
+    const token = await call.change(work(await hasher.hash(password ?? (generated as string))));
     return { token: { ...token, password: generated } };
   }
 
@@ -93,7 +93,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     async getToken(request, call) {
-      const { owner, token } = await rehearse(store, call, (tx, caller) => requireToken(tx, caller, request));
+      const { owner, token } = await call.rehearse((tx, caller) => requireToken(tx, caller, request));
       return { token: { ...show(store.cache, token, owner), name: request.name } };
     },
 
@@ -116,7 +116,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
     async updateToken(request, call) {
       const patch = patchOf(TOKEN, request.token, request.updateMask);
-      return change(store, call, async (tx, caller) => {
+      return call.change(async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
         const named = request.token?.name;
         if (named && named !== token.id && !token.hashes.includes(hashSecret(named))) {
@@ -132,7 +132,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     deleteToken: (request, call) =>
-      change(store, call, async (tx, caller) => {
+      call.change(async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
         await endToken(tx, token);
         return { token: { ...show(tx, token, owner), name: request.name } };
@@ -146,7 +146,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
           `grace_secs is limited to ${LIMITS.longestLifeMs / 1000}, which is 30 days.`,
         );
       }
-      const found = await rehearse(store, call, (tx, caller) => requireToken(tx, caller, request));
+      const found = await call.rehearse((tx, caller) => requireToken(tx, caller, request));
       const kind = {
         username: request.username,
         isKey: found.token.kind === 'access_key',
@@ -159,7 +159,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     revokeTokens: ({ username, persistent }, call) =>
-      change(store, call, async (tx, caller) => {
+      call.change(async (tx, caller) => {
         const owner = await requireOwner(tx, caller, username);
         const ended = await endTokens(tx, owner, (token) => persistent || token.kind === 'temporary');
         const live = ended.filter((token) => !isExpired(token, tx.now));

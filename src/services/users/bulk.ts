@@ -1,7 +1,6 @@
 import { type BatchCreateUsersResponse, User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { toFailure } from '../../api/failure.js';
-import { type Call, callerOf } from '../../api/pipeline/call.js';
-import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import { matches } from '../../api/query/filter.js';
 import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
 import type { Context } from '../../context.js';
@@ -27,7 +26,7 @@ export interface Item<R = User> {
 
 /** Runs items in order, in one transaction. An item that fails leaves nothing behind. */
 async function runItems<R>(
-  { store, settings, hasher }: Dependencies,
+  { settings, hasher }: Dependencies,
   call: Call,
   items: Item<R>[],
   allOrNone: boolean,
@@ -51,7 +50,7 @@ async function runItems<R>(
 
   // Hashing is slow, so it happens outside the transaction, and only for items that would succeed.
   if (items.some(({ patch }) => patch?.pw !== undefined)) {
-    const rehearsed = await rehearse(store, call, work);
+    const rehearsed = await call.rehearse(work);
     if (allOrNone ? rehearsed.some(failed) : rehearsed.every(failed)) return rehearsed;
     refused = new Map(items.flatMap((item, i) => (failed(rehearsed[i]) ? [[item, rehearsed[i]]] : [])));
     for (const item of items) {
@@ -59,7 +58,7 @@ async function runItems<R>(
         hashes.set(item.patch, await hasher.hash(item.patch.pw));
     }
   }
-  return change(store, call, work);
+  return call.change(work);
 }
 
 const failed = (outcome: unknown): outcome is ServiceError => outcome instanceof ServiceError;

@@ -1,6 +1,6 @@
 import { patchOf, targetName } from '../../api/patch.js';
-import type { Call, Handlers } from '../../api/pipeline/call.js';
-import { change, rehearse, type Work } from '../../api/pipeline/change.js';
+import type { Call, Work } from '../../api/pipeline/call.js';
+import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
@@ -111,7 +111,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
     },
 
     renameUser: ({ name, newName }, call) =>
-      change(store, call, async (tx, caller) => {
+      call.change(async (tx, caller) => {
         assertAllowed(mayRenameUser(caller));
         const author = authorOf(caller, settings);
         const before = await requireUser(tx, viewer(caller), name);
@@ -128,9 +128,9 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
           if (revokeKeys) await endTokens(tx, user, () => true);
           return resetPassword(tx, authorOf(caller, settings), user, pw);
         };
-      await rehearse(store, call, reset(NO_HASH_YET));
+      await call.rehearse(reset(NO_HASH_YET));
       const password = generatePassword();
-      await change(store, call, reset(await hasher.hash(password)));
+      await call.change(reset(await hasher.hash(password)));
       return { password };
     },
 

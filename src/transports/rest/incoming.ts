@@ -1,6 +1,6 @@
 import type { TLSSocket } from 'node:tls';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Incoming } from '../../api/pipeline/call.js';
+import type { Incoming } from '../../api/pipeline/incoming.js';
 import type { HttpAnswer } from './respond.js';
 
 export class HttpIncoming implements Incoming {

@@ -1,0 +1,9 @@
+/** What a transport knows about a call. The address and certificate are looked up only when asked for. */
+export interface Incoming {
+  requestId: string;
+  transport: 'grpc' | 'rest';
+  header(name: string): string | undefined;
+  peerAddress(): string;
+  /** The client's certificate, if the handshake verified it. */
+  certificate(): { fingerprint256: string; valid_to: string } | undefined;
+}
