@@ -1,12 +1,14 @@
 import type { Logger } from 'pino';
-import type { FailedLogins } from './directory/audit/failed-logins.js';
-import type { SigningKeys } from './credentials/tokens/signing-keys.js';
-import type { Throttle } from './credentials/passwords/throttle.js';
-import type { Hasher } from './credentials/passwords/hasher.js';
 import type { Metrics } from './api/pipeline/metrics.js';
+import type { Issuer } from './credentials/login/issuer.js';
+import type { Prover } from './credentials/login/proof.js';
+import type { Hasher } from './credentials/passwords/hasher.js';
+import type { Throttle } from './credentials/passwords/throttle.js';
+import type { LastUse } from './credentials/tokens/last-use.js';
+import type { SigningKeys } from './credentials/tokens/signing-keys.js';
+import type { FailedLogins } from './directory/audit/failed-logins.js';
 import type { Settings } from './model/settings.js';
 import type { Store } from './store/store.js';
-import type { LastUse } from './credentials/tokens/last-use.js';
 
 /** What a running server is made of. Each feature picks the parts that it uses. */
 export interface Context {
@@ -19,4 +21,6 @@ export interface Context {
   signingKeys: SigningKeys;
   lastUse: LastUse;
   failedLogins: FailedLogins;
+  prover: Prover;
+  issuer: Issuer;
 }

@@ -3,6 +3,11 @@ import type { Logger } from 'pino';
 import { Metrics } from '../api/pipeline/metrics.js';
 import { Pipeline } from '../api/pipeline/pipeline.js';
 import type { Context } from '../context.js';
+import { byCertificate } from '../credentials/login/by-certificate.js';
+import { byKey } from '../credentials/login/by-key.js';
+import { byPassword } from '../credentials/login/by-password.js';
+import { Issuer } from '../credentials/login/issuer.js';
+import { Prover } from '../credentials/login/proof.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { Throttle } from '../credentials/passwords/throttle.js';
 import { TokenAuthenticator } from '../credentials/tokens/authenticator.js';
@@ -111,16 +116,12 @@ async function createContext(settings: Settings, log: Logger): Promise<Context> 
   const signingKeys = new SigningKeys(settings);
   if (settings.jwtKeyFile) await signingKeys.publicKeys();
   const [throttle, lastUse, failedLogins] = [new Throttle(settings), new LastUse(), new FailedLogins(store)];
+  const parts = { settings, log, store, hasher, throttle, signingKeys, lastUse, failedLogins };
   return {
-    settings,
-    log,
+    ...parts,
     metrics: new Metrics(store),
-    store,
-    hasher,
-    throttle,
-    signingKeys,
-    lastUse,
-    failedLogins,
+    prover: new Prover([byKey(parts), byPassword(parts), byCertificate(parts)], failedLogins),
+    issuer: new Issuer(parts),
   };
 }
 

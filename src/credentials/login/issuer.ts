@@ -1,15 +1,23 @@
-import type { Context } from '../../context.js';
-import { invalid } from '../../model/errors.js';
+import type { FailedLogins } from '../../directory/audit/failed-logins.js';
+import { changeAs } from '../../directory/audit/record.js';
+import { endToken } from '../../directory/revoke.js';
+import { ServiceError } from '../../model/errors.js';
 import type { Origin } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
-import { mustHaveChangedPassword } from '../../policy/tokens.js';
+import type { Settings } from '../../model/settings.js';
+import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
+import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { scopeClaim, toSeconds } from '../tokens/claims.js';
+import type { LastUse } from '../tokens/last-use.js';
+import { narrow } from '../tokens/scopes.js';
 import { hashSecret, newSecret, newTokenId } from '../tokens/secret.js';
+import type { SigningKeys } from '../tokens/signing-keys.js';
+import { loginFailed, type Proof } from './proof.js';
 
 /** What a temporary token is made from, and what a refresh hands on. */
-export type Terms = Pick<Token, 'scopes' | 'lifetime' | 'notAfter' | 'parentId' | 'certificate' | 'jwt'>;
+type Terms = Pick<Token, 'scopes' | 'lifetime' | 'notAfter' | 'parentId' | 'certificate' | 'jwt'>;
 
 export interface Issued {
   token: Token;
@@ -17,49 +25,91 @@ export interface Issued {
   secret: string;
 }
 
-export function wantsJwt(format: string): boolean {
-  if (!['', 'opaque', 'jwt'].includes(format)) throw invalid('format', 'must be "opaque" or "jwt"');
-  return format === 'jwt';
+/** What the caller asks of the token. */
+export interface Asked {
+  scope: Record<string, string>;
+  lifetime: number;
+  jwt: boolean;
 }
 
-/**
- * Stores a new temporary token. A JWT is stored by its hash like any other secret, so it can be revoked,
- * and Gatehouse accepts only the very text that it issued.
- */
-export async function issueToken(
-  { settings, signingKeys }: Pick<Context, 'settings' | 'signingKeys'>,
-  tx: Transaction,
-  origin: Origin,
-  user: User,
-  { scopes, lifetime, notAfter, parentId, certificate, jwt }: Terms,
-): Promise<Issued> {
-  const id = newTokenId();
-  const expiresAt = Math.min(
-    tx.now + Math.min(lifetime, user.superUser ? settings.tokenTtl : Infinity),
-    notAfter,
-  );
-  let secret = newSecret();
-  if (jwt) {
-    // A service that verifies it offline could not know that the login is held back.
-    assertAllowed(mustHaveChangedPassword(user, { kind: 'temporary', parentId }));
-    secret = await signingKeys.sign({
-      iss: settings.jwtIssuer,
-      sub: user.name,
-      uid: user.uid,
-      jti: id,
-      iat: toSeconds(tx.now),
-      exp: toSeconds(expiresAt),
-      scope: scopeClaim(tx.world, { scopes }),
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  signingKeys: SigningKeys;
+  lastUse: LastUse;
+  failedLogins: FailedLogins;
+}
+
+/** The second step of a login, and the one place that issues a temporary token. */
+export class Issuer {
+  constructor(private readonly dependencies: Dependencies) {}
+
+  logIn(proof: Proof, origin: Origin, asked: Asked): Promise<Issued> {
+    const { store, settings, lastUse, failedLogins } = this.dependencies;
+    return changeAs(store, proof.username, origin, async (tx) => {
+      const identity = await proof.confirm(tx);
+      if (!identity) throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
+      const { user, key, certificate = '' } = identity;
+      if (key) lastUse.note(key.token);
+      const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
+      return this.issue(tx, origin, user, {
+        scopes: await narrow(tx, { user, scopes: key?.token.scopes ?? [] }, asked.scope),
+        lifetime: asked.lifetime,
+        notAfter: Math.min(tx.now + Math.max(ownLife, settings.maxLoginAge), key?.until || Infinity),
+        parentId: key?.token.id ?? '',
+        certificate,
+        jwt: asked.jwt,
+      });
     });
   }
-  const token = await tx.tokens.insert({
-    ...{ id, scopes, lifetime, notAfter, parentId, certificate, jwt, expiresAt },
-    uid: user.uid,
-    kind: 'temporary',
-    hashes: [hashSecret(secret)],
-    createdAt: tx.now,
-    createdBy: user.name,
-    address: origin.address(),
-  });
-  return { token, user, secret };
+
+  /** Ends a temporary token, and issues another on the same terms. */
+  async refresh(tx: Transaction, origin: Origin, { user, token }: Holder): Promise<Issued> {
+    if (token.kind !== 'temporary') {
+      throw new ServiceError(
+        'WRONG_TOKEN_KIND',
+        'Only a temporary token is refreshed. Use RotateToken for others.',
+      );
+    }
+    await endToken(tx, token);
+    return this.issue(tx, origin, user, token);
+  }
+
+  /**
+   * A JWT is stored by its hash like any other secret, so it can be revoked, and Gatehouse accepts only the
+   * very text that it issued.
+   */
+  private async issue(tx: Transaction, origin: Origin, user: User, terms: Terms): Promise<Issued> {
+    const { settings, signingKeys } = this.dependencies;
+    const { scopes, lifetime, notAfter, parentId, certificate, jwt } = terms;
+    const id = newTokenId();
+    const expiresAt = Math.min(
+      tx.now + Math.min(lifetime, user.superUser ? settings.tokenTtl : Infinity),
+      notAfter,
+    );
+    let secret = newSecret();
+    if (jwt) {
+      // A service that verifies it offline could not know that the login is held back.
+      assertAllowed(mustHaveChangedPassword(user, { kind: 'temporary', parentId }));
+      secret = await signingKeys.sign({
+        iss: settings.jwtIssuer,
+        sub: user.name,
+        uid: user.uid,
+        jti: id,
+        iat: toSeconds(tx.now),
+        exp: toSeconds(expiresAt),
+        scope: scopeClaim(tx.world, { scopes }),
+      });
+    }
+    const token = await tx.tokens.insert({
+      ...{ id, scopes, lifetime, notAfter, parentId, certificate, jwt, expiresAt },
+      uid: user.uid,
+      kind: 'temporary',
+      hashes: [hashSecret(secret)],
+      createdAt: tx.now,
+      createdBy: user.name,
+      address: origin.address(),
+    });
+    return { token, user, secret };
+  }
 }

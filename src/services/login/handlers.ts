@@ -1,74 +1,50 @@
 import { type Call, callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
-import type { Context } from '../../context.js';
-import { type Issued, issueToken, wantsJwt } from '../../credentials/login/issuer.js';
-import {
-  checkPassword,
-  loginFailed,
-  type Proof,
-  proveByCertificate,
-  proveByKey,
-  proveByPassword,
-} from '../../credentials/login/proof.js';
+import type { Issued, Issuer } from '../../credentials/login/issuer.js';
+import type { Claim, Prover } from '../../credentials/login/proof.js';
+import { checkPassword } from '../../credentials/passwords/check.js';
+import type { Hasher } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, assertPasswordSize } from '../../credentials/passwords/rules.js';
+import type { Throttle } from '../../credentials/passwords/throttle.js';
 import { findHolder } from '../../credentials/tokens/authenticate.js';
 import { toSeconds } from '../../credentials/tokens/claims.js';
+import type { LastUse } from '../../credentials/tokens/last-use.js';
 import { basicCredentials, presentedToken, splitPair } from '../../credentials/tokens/presented.js';
-import { narrow } from '../../credentials/tokens/scopes.js';
-import { hashSecret } from '../../credentials/tokens/secret.js';
+import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import { changeAs } from '../../directory/audit/record.js';
 import { authorOf } from '../../directory/author.js';
 import { endToken } from '../../directory/revoke.js';
 import { saveUser } from '../../directory/users.js';
 import { invalid, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import type { Settings } from '../../model/settings.js';
 import { mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
 import { mayEditProfile } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import type { Store } from '../../store/store.js';
 import { toTokenMessage } from '../messages/token.js';
 import { toUserMessage } from '../messages/user.js';
 import { effectiveActions } from './actions.js';
 
 const EXCHANGE_DEFAULT_SECS = 3600;
 
-export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handlers<'LoginService'> {
-  const { store, settings, hasher, lastUse } = context;
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  hasher: Hasher;
+  throttle: Throttle;
+  lastUse: LastUse;
+  failedLogins: FailedLogins;
+  prover: Prover;
+  issuer: Issuer;
+}
+
+export function loginHandlers(dependencies: Dependencies): Handlers<'LoginService'> {
+  const { store, settings, hasher, lastUse, failedLogins, prover, issuer } = dependencies;
 
   const reveal = ({ token, user, secret }: Issued) => ({
     token: { ...toTokenMessage(store.cache.world, token, user), name: secret },
   });
-
-  /** A pair is a key's `id:secret`, or else a name and password. */
-  async function proveByPair(
-    call: Call,
-    { name, password }: { name: string; password: string },
-  ): Promise<Proof> {
-    const byKey =
-      name.startsWith('tok_') && (await proveByKey(context, { id: name, hash: hashSecret(password) }));
-    return byKey || proveByPassword(context, call, name, password);
-  }
-
-  function logIn(
-    call: Call,
-    proof: Proof,
-    asked: { scope: Record<string, string>; lifetime: number; jwt: boolean },
-  ) {
-    return changeAs(store, proof.username, call, async (tx) => {
-      const identity = await proof.confirm(tx);
-      if (!identity) throw loginFailed(context, call, await tx.userByName(proof.username));
-      const { user, key, certificate = '' } = identity;
-      if (key) lastUse.note(key.token);
-      const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
-      return issueToken(context, tx, call, user, {
-        scopes: await narrow(tx, { user, scopes: key?.token.scopes ?? [] }, asked.scope),
-        lifetime: asked.lifetime,
-        notAfter: Math.min(tx.now + Math.max(ownLife, settings.maxLoginAge), key?.until || Infinity),
-        parentId: key?.token.id ?? '',
-        certificate,
-        jwt: asked.jwt,
-      });
-    });
-  }
 
   return {
     async login({ username, password, scope, format }, call) {
@@ -77,8 +53,8 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
         username || password
           ? { name: required('username', username), password }
           : basicCredentials(call.incoming);
-      const proof = await (pair ? proveByPair(call, pair) : proveByCertificate(context, call));
-      return reveal(await logIn(call, proof, { scope, jwt, lifetime: settings.tokenTtl }));
+      const proof = await prover.prove(pair ? { kind: 'pair', ...pair } : certificateOf(call), call);
+      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime: settings.tokenTtl }));
     },
 
     async exchange({ apikey, expirationSecs = EXCHANGE_DEFAULT_SECS, scope, format }, call) {
@@ -92,11 +68,11 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
       const pair = apikey ? splitPair(apikey) : basicCredentials(call.incoming);
       if (!apikey && !pair)
         throw new ServiceError('NO_CREDENTIALS', 'apikey is required: id:secret, or name:password.');
-      const proof = await (pair
-        ? proveByPair(call, pair)
-        : proveByKey(context, { hash: hashSecret(apikey) }));
-      if (!proof) throw loginFailed(context, call);
-      const { token, secret } = await logIn(call, proof, { scope, jwt, lifetime });
+      const proof = await prover.prove(
+        pair ? { kind: 'pair', ...pair } : { kind: 'secret', secret: apikey },
+        call,
+      );
+      const { token, secret } = await issuer.logIn(proof, call, { scope, jwt, lifetime });
       const expiresIn = toSeconds(token.expiresAt - token.createdAt);
       return { accessToken: secret, tokenType: 'Bearer', expiresIn, expiration: toSeconds(token.expiresAt) };
     },
@@ -112,19 +88,7 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
       return {};
     },
 
-    refresh: (_request, call) =>
-      call
-        .change(async (tx, { user, token }) => {
-          if (token.kind !== 'temporary') {
-            throw new ServiceError(
-              'WRONG_TOKEN_KIND',
-              'Only a temporary token is refreshed. Use RotateToken for others.',
-            );
-          }
-          await endToken(tx, token);
-          return issueToken(context, tx, call, user, token);
-        })
-        .then(reveal),
+    refresh: (_request, call) => call.change((tx, caller) => issuer.refresh(tx, call, caller)).then(reveal),
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);
@@ -146,11 +110,11 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
         throw new ServiceError('WEAK_PASSWORD', 'new_password must differ from current_password.');
       }
       const wrong = () => {
-        context.failedLogins.note(call, user);
+        failedLogins.note(call, user);
         return new ServiceError('WRONG_PASSWORD', 'current_password is wrong.');
       };
       const attempt = { account: user.name, password: currentPassword, hashes: user.pw ? [user.pw] : [] };
-      const matched = await checkPassword(context, call, attempt);
+      const matched = await checkPassword(dependencies, call, attempt);
       if (!matched) throw wrong();
       const pw = await hasher.hash(newPassword);
       return call.change(async (tx, caller) => {
@@ -164,4 +128,18 @@ export function loginHandlers(context: Omit<Context, 'log' | 'metrics'>): Handle
       });
     },
   };
+}
+
+function wantsJwt(format: string): boolean {
+  if (!['', 'opaque', 'jwt'].includes(format)) throw invalid('format', 'must be "opaque" or "jwt"');
+  return format === 'jwt';
+}
+
+function certificateOf({ incoming }: Call): Claim {
+  const certificate = incoming.certificate();
+  if (certificate) return { ...certificate, kind: 'certificate' };
+  throw new ServiceError(
+    'NO_CREDENTIALS',
+    'Login needs a name and password, in the request or as Basic credentials, or a valid client certificate from a trusted authority.',
+  );
 }

@@ -1,0 +1,83 @@
+import type { FailedLogins } from '../../directory/audit/failed-logins.js';
+import { changeAs } from '../../directory/audit/record.js';
+import type { Origin } from '../../model/origin.js';
+import type { Token, User } from '../../model/records.js';
+import { isLive, mayHold } from '../../policy/tokens.js';
+import { ALLOWED } from '../../policy/verdict.js';
+import type { Store } from '../../store/store.js';
+import type { Tables } from '../../store/table.js';
+import { checkPassword } from '../passwords/check.js';
+import { type Hasher, needsUpgrade } from '../passwords/hasher.js';
+import { assertPasswordSize } from '../passwords/rules.js';
+import type { Throttle } from '../passwords/throttle.js';
+import { findAccessKey } from '../tokens/persistent.js';
+import { keyUse, loginFailed, type Proof, type Way } from './proof.js';
+
+interface Dependencies {
+  store: Store;
+  hasher: Hasher;
+  throttle: Throttle;
+  failedLogins: FailedLogins;
+}
+
+/** A user's own password, or that of one of their access keys. */
+export function byPassword(dependencies: Dependencies): Way {
+  return async (claim, origin) =>
+    claim.kind === 'pair' ? prove(dependencies, origin, claim.name, claim.password) : undefined;
+}
+
+/** `account` is a name or an email, with `$key_name` after it for an access key. */
+async function prove(
+  dependencies: Dependencies,
+  origin: Origin,
+  account: string,
+  password: string,
+): Promise<Proof> {
+  assertPasswordSize('password', password);
+  const { tables } = dependencies.store;
+  const [, name = '', keyName] = /^([^$]*)(?:\$(.*))?$/s.exec(account.toLowerCase()) ?? [];
+  const user = await findByNameOrEmail(tables, name);
+  const key = user && keyName !== undefined ? await findAccessKey(tables, user, keyName) : undefined;
+  const usable = (owner: User | undefined, token: Token | undefined): string[] => {
+    if (!owner || mayHold(owner, 'temporary') !== ALLOWED) return [];
+    if (keyName === undefined) return owner.pw ? [owner.pw] : [];
+    return token?.passwords.filter((_, position) => isLive(token, owner, position, Date.now())) ?? [];
+  };
+
+  let matched = await checkPassword(dependencies, origin, { account, password, hashes: usable(user, key) });
+  if (user && matched && !key && needsUpgrade(matched))
+    matched = await upgrade(dependencies, origin, user, password);
+  if (!user || !matched) throw loginFailed(dependencies.failedLogins, origin, user);
+  return {
+    username: user.name,
+    async confirm(tx) {
+      const [owner, token] = [await tx.userByUid(user.uid), key && (await tx.tokens.get(key.id))];
+      const position = usable(owner, token).indexOf(matched);
+      return owner && position >= 0 ? { user: owner, key: token && keyUse(token, position) } : undefined;
+    },
+  };
+}
+
+/** Replaces an imported hash, and returns the one that the password now matches. */
+async function upgrade(
+  { store, hasher }: Dependencies,
+  origin: Origin,
+  { uid, name, pw: old }: User,
+  password: string,
+): Promise<string | undefined> {
+  const pw = await hasher.hash(password);
+  const current = await changeAs(store, name, origin, async (tx) => {
+    const user = await tx.userByUid(uid);
+    return user?.pw === old ? (await tx.users.update(user, { pw })).pw : user?.pw;
+  });
+  // Another login may have been first, or the password may have been changed.
+  return current === pw ? pw : hasher.verify(current ? [current] : [], password);
+}
+
+async function findByNameOrEmail({ users }: Tables, lowerCase: string): Promise<User | undefined> {
+  if (lowerCase === '' || lowerCase.length > 254) return undefined;
+  const named = await users.findOne('nameKey', lowerCase);
+  if (!lowerCase.includes('@')) return named;
+  const owners = await users.select({ where: { index: 'emailKey', equals: lowerCase }, limit: 2 });
+  return named ?? (owners.length === 1 ? owners[0] : undefined);
+}
