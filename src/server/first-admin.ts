@@ -1,18 +1,26 @@
-import type { Context } from '../context.js';
+import type { Hasher } from '../credentials/passwords/hasher.js';
 import { assertGoodPassword, generatePassword } from '../credentials/passwords/rules.js';
 import { changeAs } from '../directory/audit/record.js';
 import { draftUser, insertUser } from '../directory/users.js';
 import { CommandError, ServiceError } from '../model/errors.js';
 import { localOrigin, SYSTEM } from '../model/origin.js';
+import type { Settings } from '../model/settings.js';
+import type { Store } from '../store/store.js';
 
 export const FIRST_ADMIN = 'admin';
+
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  hasher: Hasher;
+}
 
 /** Creates `admin` if the store has no super user. Of instances that start together, one gets the result. */
 export async function createFirstAdmin({
   store,
   settings,
   hasher,
-}: Pick<Context, 'store' | 'settings' | 'hasher'>): Promise<{ generatedPassword?: string } | undefined> {
+}: Dependencies): Promise<{ generatedPassword?: string } | undefined> {
   if (await store.tables.users.findOne('superUser', true)) return undefined;
   const generatedPassword = settings.adminPassword ? undefined : generatePassword();
   try {

@@ -1,12 +1,22 @@
-import { LOGIN_FAILED } from '../directory/audit/failed-logins.js';
-import type { Context } from '../context.js';
+import type { Logger } from 'pino';
+import type { LastUse } from '../credentials/tokens/last-use.js';
+import { type FailedLogins, LOGIN_FAILED } from '../directory/audit/failed-logins.js';
+import type { Records } from '../model/records.js';
+import type { Settings } from '../model/settings.js';
 import type { Selection } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
-import type { Records } from '../model/records.js';
 import type { Store } from '../store/store.js';
 
 const BATCH = 250;
 const SAVE_FAILED_LOGINS_MS = 1000;
+
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  log: Logger;
+  lastUse: LastUse;
+  failedLogins: FailedLogins;
+}
 
 /** Starts the background work. No decision waits on it: expiry is judged at each use. Returns how to stop. */
 export function startHousekeeping({
@@ -15,7 +25,7 @@ export function startHousekeeping({
   log,
   lastUse,
   failedLogins,
-}: Context): () => Promise<void> {
+}: Dependencies): () => Promise<void> {
   let stopped = false;
   const report = (error: unknown) =>
     void (stopped || store.fault || log.warn({ err: error }, 'housekeeping failed'));

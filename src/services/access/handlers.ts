@@ -1,21 +1,29 @@
 import type { CheckRequest, CheckResponse } from '../../../gen/gatehouse/v1/access.js';
 import { type Call, callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
-import type { Context } from '../../context.js';
+import type { Metrics } from '../../api/pipeline/metrics.js';
 import { authenticate, cachedHolder, findHolder } from '../../credentials/tokens/authenticate.js';
+import type { LastUse } from '../../credentials/tokens/last-use.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';
 import { findUser } from '../../directory/find-user.js';
 import { worldWith } from '../../directory/personal-groups.js';
 import { invalid, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import type { Settings } from '../../model/settings.js';
 import type { Actor } from '../../policy/actions.js';
 import { decide } from '../../policy/check.js';
 import { explain } from '../../policy/explain.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { ALLOWED } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
+import type { Store } from '../../store/store.js';
 
-type Dependencies = Pick<Context, 'store' | 'settings' | 'lastUse' | 'metrics'>;
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  lastUse: LastUse;
+  metrics: Metrics;
+}
 
 /** The questions of a batch that may wait for the store together, and so share its queries. */
 const AT_ONCE = 50;

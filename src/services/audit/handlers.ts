@@ -3,9 +3,10 @@ import { callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Context } from '../../context.js';
+import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import type { AuditEvent } from '../../model/records.js';
 import { auditedIds, maySeeEvent } from '../../policy/reading.js';
+import type { Store } from '../../store/store.js';
 import type { Table } from '../../store/table.js';
 
 const EVENT = shapeNamed('Event');
@@ -27,10 +28,12 @@ function toEventMessage(event: AuditEvent): Event {
   };
 }
 
-export function auditHandlers({
-  store,
-  failedLogins,
-}: Pick<Context, 'store' | 'failedLogins'>): Handlers<'AuditService'> {
+interface Dependencies {
+  store: Store;
+  failedLogins: FailedLogins;
+}
+
+export function auditHandlers({ store, failedLogins }: Dependencies): Handlers<'AuditService'> {
   return {
     async listEvents(request, call) {
       // The trail stays readable while the store refuses writes; the timed save reports that.

@@ -6,7 +6,6 @@ import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Context } from '../../context.js';
 import { authorOf } from '../../directory/author.js';
 import { assertRolesExist } from '../../directory/find-role.js';
 import { userNotFound } from '../../directory/find-user.js';
@@ -23,6 +22,7 @@ import { saveUser } from '../../directory/users.js';
 import { quote, required, ServiceError } from '../../model/errors.js';
 import { toGrants, toQuotaMap, toQuotas, toRoleMap } from '../../model/maps.js';
 import type { Group } from '../../model/records.js';
+import type { Settings } from '../../model/settings.js';
 import { grantIn } from '../../policy/actions.js';
 import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
 import { mayListMembers, mayReadGroup, readsEverything } from '../../policy/reading.js';
@@ -31,6 +31,7 @@ import { mayChangeMembers, maySetRole } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
 import type { Directory } from '../../store/directory.js';
+import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { MEMBERSHIP, membersOf, toMembership } from '../messages/membership.js';
 import { toProvenance } from '../messages/user.js';
@@ -43,10 +44,12 @@ function toGroupMessage(world: World, group: Group): GroupMessage {
   return { name, gid, parent, desc, ...quotas, version, sis: toProvenance(group) };
 }
 
-export function groupHandlers({
-  store,
-  settings,
-}: Pick<Context, 'store' | 'settings'>): Handlers<'GroupService'> {
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+}
+
+export function groupHandlers({ store, settings }: Dependencies): Handlers<'GroupService'> {
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
   async function requireGroup(directory: Directory, caller: Call['caller'], name: string) {

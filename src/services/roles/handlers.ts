@@ -4,13 +4,13 @@ import type { Call } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Context } from '../../context.js';
 import { insertRole, removeRole, saveRole } from '../../directory/roles.js';
 import { quote, required, ServiceError } from '../../model/errors.js';
 import type { Role } from '../../model/records.js';
 import { mayChangeRoles } from '../../policy/groups.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import { BUILT_IN_ROLES, roleNamed, type World } from '../../policy/world.js';
+import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 
 const ROLE = shapeNamed('Role');
@@ -23,7 +23,7 @@ function requireRole(world: World, name: string): Role {
   return role;
 }
 
-export function roleHandlers({ store }: Pick<Context, 'store'>): Handlers<'RoleService'> {
+export function roleHandlers({ store }: { store: Store }): Handlers<'RoleService'> {
   const changeRole = (call: Call, work: (tx: Transaction) => Promise<Role>) =>
     call.change(async (tx, caller) => {
       assertAllowed(mayChangeRoles(caller));

@@ -3,11 +3,11 @@ import { patchOf } from '../../api/patch.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
-import type { Context } from '../../context.js';
-import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
+import { type Hasher, NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, generatePassword } from '../../credentials/passwords/rules.js';
 import { findHolder } from '../../credentials/tokens/authenticate.js';
 import { scopeClaim, toSeconds } from '../../credentials/tokens/claims.js';
+import type { LastUse } from '../../credentials/tokens/last-use.js';
 import { createToken, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
 import { hashSecret, newSecret } from '../../credentials/tokens/secret.js';
 import { requireUser } from '../../directory/find-user.js';
@@ -15,14 +15,21 @@ import { endToken, endTokens } from '../../directory/revoke.js';
 import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Token, User } from '../../model/records.js';
+import type { Settings } from '../../model/settings.js';
 import type { Actor } from '../../policy/actions.js';
 import { isExpired, mayManageTokens, mayReachToken, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Directory } from '../../store/directory.js';
+import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { TOKEN, toTokenMessage } from '../messages/token.js';
 
-type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher' | 'lastUse'>;
+interface Dependencies {
+  store: Store;
+  settings: Settings;
+  hasher: Hasher;
+  lastUse: LastUse;
+}
 
 export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies): Handlers<'TokenService'> {
   const show = ({ world }: Directory, token: Token, owner: User) =>

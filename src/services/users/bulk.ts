@@ -3,17 +3,23 @@ import { toFailure } from '../../api/failure.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import { matches } from '../../api/query/filter.js';
 import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
-import type { Context } from '../../context.js';
+import type { Hasher } from '../../credentials/passwords/hasher.js';
 import { invalid, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { User } from '../../model/records.js';
+import type { Settings } from '../../model/settings.js';
 import { mayReadUser } from '../../policy/reading.js';
 import { ALLOWED } from '../../policy/verdict.js';
+import type { Store } from '../../store/store.js';
 import { toUserMessage, USER } from '../messages/user.js';
 import { candidateUsers } from './candidates.js';
 import { type Patch, UserOperations } from './operations.js';
 
-export type Dependencies = Pick<Context, 'store' | 'settings' | 'hasher'>;
+export interface Dependencies {
+  store: Store;
+  settings: Settings;
+  hasher: Hasher;
+}
 
 /** One change to one user. */
 export interface Item<R = User> {

@@ -9,19 +9,19 @@ import fastify, {
   type FastifyReply,
   type FastifyRequest,
 } from 'fastify';
-import type { Context } from '../../context.js';
-import { ServiceError, toServiceError } from '../../model/errors.js';
+import type { Logger } from 'pino';
 import { ByteBudget } from '../../api/pipeline/byte-budget.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { requestIdFrom } from '../../api/pipeline/request-id.js';
-import type { Port } from '../port.js';
+import { ServiceError, toServiceError } from '../../model/errors.js';
 import type { Settings } from '../../model/settings.js';
+import type { Port } from '../port.js';
 import { readBody } from './body.js';
 import { addForwardAuth } from './forward-auth.js';
 import { send } from './incoming.js';
 import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
-import { addServiceRoutes } from './service-routes.js';
+import { addServiceRoutes, type ServiceRouteDependencies } from './service-routes.js';
 import { addTranscodedRoutes, routeNotFound } from './transcoder.js';
 
 declare module 'fastify' {
@@ -35,10 +35,10 @@ const JSON_TYPE = 'application/json';
 
 export async function createRestPort(
   pipeline: Pipeline,
-  context: Context,
+  dependencies: ServiceRouteDependencies & { settings: Settings; log: Logger },
   tls: TlsOptions | undefined,
 ): Promise<Port> {
-  const { settings, log } = context;
+  const { settings, log } = dependencies;
   const onError = (error: FastifyError | ServiceError, request: FastifyRequest, reply: FastifyReply) => {
     const clients = !(error instanceof ServiceError) && (error.statusCode ?? 500) < 500;
     const failure = clients ? malformed() : toServiceError(error);
@@ -67,7 +67,7 @@ export async function createRestPort(
     });
   }
   addTranscodedRoutes(app, pipeline);
-  addServiceRoutes(app, context);
+  addServiceRoutes(app, dependencies);
   addForwardAuth(app, pipeline);
   addReference(app);
   await app.ready();

@@ -1,8 +1,19 @@
 import type { FastifyInstance } from 'fastify';
-import type { Context } from '../../context.js';
+import type { Metrics } from '../../api/pipeline/metrics.js';
+import type { SigningKeys } from '../../credentials/tokens/signing-keys.js';
+import type { Store } from '../../store/store.js';
+
+export interface ServiceRouteDependencies {
+  store: Store;
+  signingKeys: SigningKeys;
+  metrics: Metrics;
+}
 
 /** The routes outside the API's prefix, none of which is about a resource. */
-export function addServiceRoutes(app: FastifyInstance, { store, signingKeys, metrics }: Context): void {
+export function addServiceRoutes(
+  app: FastifyInstance,
+  { store, signingKeys, metrics }: ServiceRouteDependencies,
+): void {
   // The process is alive. A restart would not mend a store that is down, so that is left to /readyz.
   app.get('/healthz', (_request, reply) =>
     reply.header('cache-control', 'no-store').send({ status: 'SERVING' }),

@@ -1,0 +1,77 @@
+import type { Logger } from 'pino';
+import { Metrics } from '../api/pipeline/metrics.js';
+import { Pipeline } from '../api/pipeline/pipeline.js';
+import { byCertificate } from '../credentials/login/by-certificate.js';
+import { byKey } from '../credentials/login/by-key.js';
+import { byPassword } from '../credentials/login/by-password.js';
+import { Issuer } from '../credentials/login/issuer.js';
+import { Prover } from '../credentials/login/proof.js';
+import { Hasher } from '../credentials/passwords/hasher.js';
+import { Throttle } from '../credentials/passwords/throttle.js';
+import { TokenAuthenticator } from '../credentials/tokens/authenticator.js';
+import { LastUse } from '../credentials/tokens/last-use.js';
+import { SigningKeys } from '../credentials/tokens/signing-keys.js';
+import { FailedLogins } from '../directory/audit/failed-logins.js';
+import { recordEdits } from '../directory/audit/record.js';
+import { CommandError } from '../model/errors.js';
+import type { Settings } from '../model/settings.js';
+import { accessHandlers } from '../services/access/handlers.js';
+import { auditHandlers } from '../services/audit/handlers.js';
+import { groupHandlers } from '../services/groups/handlers.js';
+import { loginHandlers } from '../services/login/handlers.js';
+import { roleHandlers } from '../services/roles/handlers.js';
+import { tokenHandlers } from '../services/tokens/handlers.js';
+import { userHandlers } from '../services/users/handlers.js';
+import type { Store } from '../store/store.js';
+import { RESTORE_UNFINISHED } from '../transfer/restore.js';
+import { openStore } from './open-store.js';
+
+/** What a running server is made of. Each part declares the few that it uses, and only start-up sees them all. */
+export interface Parts {
+  settings: Settings;
+  log: Logger;
+  metrics: Metrics;
+  store: Store;
+  hasher: Hasher;
+  throttle: Throttle;
+  signingKeys: SigningKeys;
+  lastUse: LastUse;
+  failedLogins: FailedLogins;
+}
+
+export async function createParts(settings: Settings, log: Logger): Promise<Parts> {
+  const hasher = new Hasher(settings);
+  const store = await openStore(settings.store, { cacheSize: settings.cacheSize });
+  if (await store.tables.imported.get(RESTORE_UNFINISHED)) {
+    throw new CommandError(
+      'The store holds only part of an export. Run the same "gatehouse import" again to finish it.',
+    );
+  }
+  const signingKeys = new SigningKeys(settings);
+  if (settings.jwtKeyFile) await signingKeys.publicKeys();
+  return {
+    ...{ settings, log, store, hasher, signingKeys },
+    metrics: new Metrics(store),
+    throttle: new Throttle(settings),
+    lastUse: new LastUse(),
+    failedLogins: new FailedLogins(store),
+  };
+}
+
+export function createPipeline(parts: Parts): Pipeline {
+  const ways = [byKey(parts), byPassword(parts), byCertificate(parts)];
+  const login = { prover: new Prover(ways, parts.failedLogins), issuer: new Issuer(parts) };
+  const authenticator = new TokenAuthenticator(parts.store.cache, parts.lastUse);
+  return new Pipeline(
+    { ...parts, authenticator, audit: recordEdits },
+    {
+      LoginService: loginHandlers({ ...parts, ...login }),
+      AccessService: accessHandlers(parts),
+      UserService: userHandlers(parts),
+      TokenService: tokenHandlers(parts),
+      GroupService: groupHandlers(parts),
+      RoleService: roleHandlers(parts),
+      AuditService: auditHandlers(parts),
+    },
+  );
+}
