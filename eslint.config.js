@@ -20,21 +20,4 @@ export default defineConfig(
     },
   },
   { files: ['examples/**/*.ts'], extends: [ts.configs.recommended] },
-  {
-    files: ['src/policy/**'],
-    rules: {
-      '@typescript-eslint/no-restricted-imports': [
-        'error',
-        {
-          patterns: [
-            {
-              regex: '^(?!\\./|\\.\\./errors\\.js$)',
-              allowTypeImports: true,
-              message: 'Policy is pure: it imports types and error texts only.',
-            },
-          ],
-        },
-      ],
-    },
-  },
 );

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
-import { isMongoUri, openStore } from '../../dist/src/server/open-store.js';
+import { isMongoUri } from '../../dist/src/model/store-location.js';
+import { openStore } from '../../dist/src/server/open-store.js';
 import { withMongo } from './process.js';
 
 /** Everything in a store as text, read without Gatehouse's code. */
