@@ -47,8 +47,8 @@ describe("a connection's table of streams", () => {
   });
 
   it('is left alone where it cannot be found', () => {
-    const state = Object.freeze({ streams: [] });
-    const calls = [{}, { stream: {} }, { stream: { session: { [Symbol('state')]: state } } }];
+    const holding = (streams) => ({ stream: { session: { [Symbol('state')]: Object.freeze({ streams }) } } });
+    const calls = [{}, { stream: {} }, holding([]), holding(new Map())];
     for (const call of calls) {
       expect(() => Array.from({ length: 300 }, () => keepStreamTableYoung(call))).not.to.throw();
     }

@@ -4,7 +4,7 @@ import { CommandError, messageOf, ServiceError } from '../../model/errors.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';
-import { WakingConnection } from './connection-type.js';
+import { wakingConnectionType } from './connection-type.js';
 import { replicaSetWriting, type Writing } from './replica-set.js';
 import { APP_NAME } from './stalled.js';
 import { standaloneWriting } from './standalone.js';
@@ -15,6 +15,7 @@ const OUT_OF_DISK_SPACE = 14031;
 /** MongoDB, for several instances. `shown` is the URI as it may be printed. */
 export async function openMongo(uri: string, shown: string, create: boolean): Promise<Backend> {
   const connection = mongoose.createConnection();
+  const connectionType = wakingConnectionType();
   let collections: Collections;
   let writing: Writing;
   try {
@@ -34,7 +35,7 @@ export async function openMongo(uri: string, shown: string, create: boolean): Pr
       autoIndex: false,
       bufferCommands: false,
       // The driver takes this option, but does not declare it.
-      ...{ connectionType: WakingConnection },
+      ...(connectionType && { connectionType }),
     });
     collections = new Collections(connection);
     const head = await collections.head.findOne(HEAD);

@@ -21,5 +21,5 @@ export function keepStreamTableYoung(call: ServerInterceptingCallInterface): voi
   const session = (call as { stream?: ServerHttp2Stream }).stream?.session ?? {};
   const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'state');
   const state = key && (Reflect.get(session, key) as { streams?: unknown } | undefined);
-  if (state && isMap(state.streams)) state.streams = new Map(state.streams);
+  if (state && isMap(state.streams)) Reflect.set(state, 'streams', new Map(state.streams));
 }
