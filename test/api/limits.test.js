@@ -11,6 +11,7 @@ import {
   PASSWORD,
   refused,
 } from '../support/api.js';
+import { useFullCostHashes } from '../support/hashes.js';
 import { eventually } from '../support/process.js';
 import { request } from '../support/rest.js';
 
@@ -80,6 +81,8 @@ describeBoth('limits', {}, (api) => {
 });
 
 describeBoth('overload', { 'max-calls': 4 }, (api) => {
+  useFullCostHashes();
+
   it('sheds the calls past the limit, and passes', async () => {
     const results = await Promise.allSettled(
       many(40, () => api.admin.createUser({ user: newUser({ pw: PASSWORD }) })),

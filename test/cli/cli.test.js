@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { freePort } from '../../scripts/mongod.js';
 import { describeServer, expectDead, expectLive, PASSWORD } from '../support/api.js';
-import { ADMIN_PASSWORD, gatehouse, scratchFolder, startServer } from '../support/process.js';
+import { ADMIN_PASSWORD, gatehouse, scratchFolder } from '../support/process.js';
+import { startServer } from '../support/server.js';
 
 describeServer('the CLI', {}, (api) => {
   let home;

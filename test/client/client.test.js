@@ -8,7 +8,8 @@ import { UserServiceService } from 'gatehouse/generated';
 import { Api, describeServer, names, newUser, PASSWORD, refused } from '../support/api.js';
 import { issue, newAuthority } from '../support/certificates.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';
-import { ADMIN_PASSWORD, eventually, startServer } from '../support/process.js';
+import { ADMIN_PASSWORD, eventually } from '../support/process.js';
+import { startServer } from '../support/server.js';
 
 const ADMIN = { username: 'admin', password: ADMIN_PASSWORD };
 

@@ -136,7 +136,7 @@ describeServer('the guards', {}, (api) => {
   });
 
   it("fail closed when the backend's own token is dead, and when Gatehouse is down", async () => {
-    for (const breakIt of [() => backend.logout(), () => api.server.stop('SIGKILL')]) {
+    for (const breakIt of [() => backend.logout(), () => api.server.stop()]) {
       await breakIt();
       expect(await all({ 'x-auth-token': writer.secret })).to.deep.equal(['UNAVAILABLE', 'UNAVAILABLE', 503]);
     }

@@ -19,8 +19,9 @@ import {
   PASSWORD,
   refused,
 } from '../support/api.js';
-import { ADMIN_PASSWORD, gatehouse, MONGODB_URI, scratchFolder, startServer } from '../support/process.js';
+import { ADMIN_PASSWORD, gatehouse, MONGODB_URI, scratchFolder } from '../support/process.js';
 import { request } from '../support/rest.js';
+import { startServer } from '../support/server.js';
 
 const jwks = async (server) => (await request(server, 'GET', '/.well-known/jwks.json')).json;
 

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { basic, describeBoth, expectLive, PASSWORD, refused, unique } from '../support/api.js';
+import { useFullCostHashes } from '../support/hashes.js';
 
 const behindProxy = {
   'trusted-proxies': '127.0.0.1,10.0.0.0/8',
@@ -74,6 +75,8 @@ describeBoth('throttling', behindProxy, (api) => {
 });
 
 describeBoth('with no trusted proxy and a short queue', { 'hash-concurrency': 1, 'hash-queue': 2 }, (api) => {
+  useFullCostHashes();
+
   it('x-forwarded-for is ignored', async () => {
     const { name } = await api.user({}, { pw: PASSWORD });
     expect(

@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import Database from 'libsql';
 import { startMongo } from '../../scripts/mongod.js';
-import { Api, newUser, startApi } from '../support/api.js';
+import { Api, newUser, spawnApi } from '../support/api.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';
 import {
   ENV,
@@ -16,7 +16,7 @@ import {
   run,
   scratchFile,
   scratchFolder,
-  startServer,
+  spawnServer,
 } from '../support/process.js';
 import { expectNothingLost, ROUNDS, startWriters } from '../support/writers.js';
 
@@ -40,7 +40,7 @@ describe('kill -9 of the server under writes', function () {
     it(`loses no acknowledged write and leaves none in part, on ${kind}`, async () => {
       const store = await newLocation();
       const acknowledged = [];
-      let api = await startApi({ store });
+      let api = await spawnApi({ store });
       for (const delay of fc.sample(fc.noBias(fc.nat(400)), { seed: 9, numRuns: ROUNDS })) {
         const before = acknowledged.length;
         const stop = startWriters(() => api.admin, acknowledged);
@@ -49,7 +49,7 @@ describe('kill -9 of the server under writes', function () {
         await api.server.stop('SIGKILL');
         await stop();
         const { secret } = api.admin;
-        api = new Api(await startServer({ store }));
+        api = new Api(await spawnServer({ store }));
         api.admin = api.as(secret);
       }
       await expectNothingLost(api, acknowledged);
@@ -85,7 +85,7 @@ describe('a full disk under the embedded store', () => {
   after(runCleanUps);
 
   it('is an error for writes, spares checks, and corrupts nothing', async () => {
-    const api = await startApi({ store: STORES.SQLite() });
+    const api = await spawnApi({ store: STORES.SQLite() });
     // A cap on the size of files fails the same writes that a full disk would, and needs no mount.
     const limitFiles = async (bytes) =>
       expect(

@@ -7,7 +7,7 @@ import { expect } from 'chai';
 import { service as healthService } from 'grpc-health-check';
 import { openStore } from '../../dist/src/server/open-store.js';
 import { startMongo } from '../../scripts/mongod.js';
-import { Api, expectDead, newUser, refused, startApi, unique } from '../support/api.js';
+import { Api, expectDead, newUser, refused, spawnApi, unique } from '../support/api.js';
 import { cleanUp, runCleanUps } from '../support/cleanup.js';
 import { ADMIN_PASSWORD, eventually } from '../support/process.js';
 import { request } from '../support/rest.js';
@@ -35,7 +35,7 @@ const expectHealth = (server, ...expected) =>
 async function start(members) {
   const mongo = await startMongo({ members });
   cleanUp(() => mongo.stop());
-  return [mongo, await startApi({ store: mongo.uri })];
+  return [mongo, await spawnApi({ store: mongo.uri })];
 }
 
 const OUTAGES = {
@@ -128,7 +128,7 @@ describe('a replica set of three', function () {
   let mongo, one, two;
   before(async () => {
     [mongo, one] = await start(3);
-    two = await startApi({ store: mongo.uri }, 'gRPC');
+    two = await spawnApi({ store: mongo.uri }, 'gRPC');
   });
   after(runCleanUps);
 

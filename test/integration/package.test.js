@@ -2,7 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { runCleanUps } from '../support/cleanup.js';
-import { ADMIN_PASSWORD, ROOT, scratchFolder, startServer } from '../support/process.js';
+import { ADMIN_PASSWORD, ROOT, scratchFolder, spawnServer } from '../support/process.js';
 import { request } from '../support/rest.js';
 import { freshClone, shell } from '../support/tools.js';
 
@@ -33,7 +33,7 @@ describe('the package', function () {
     ).to.have.members(['README.md', 'dist', 'gen', 'package.json', 'proto']);
     expect(readdirSync(join(cwd, 'node_modules/argon2')), 'argon2 was compiled').not.to.include('build');
 
-    const server = await startServer(
+    const server = await spawnServer(
       { store: undefined },
       { cwd, command: [join(cwd, 'node_modules/.bin/gatehouse')] },
     );

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { freePort } from '../../scripts/mongod.js';
-import { Api, expectLive, newUser, PASSWORD, refused, startApi } from '../support/api.js';
+import { Api, expectLive, newUser, PASSWORD, refused, spawnApi } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
+import { useFullCostHashes } from '../support/hashes.js';
 import {
   ADMIN_PASSWORD,
   eventually,
@@ -14,13 +15,14 @@ import {
   newStore,
   ROOT,
   scratchFolder,
-  startServer,
+  spawnServer,
   toFlags,
 } from '../support/process.js';
 import { request } from '../support/rest.js';
 import { rawContents, setFormat, withStore } from '../support/stored.js';
 
 describe('gatehouse serve', () => {
+  useFullCostHashes();
   afterEach(runCleanUps);
 
   async function expectOneLine(settings, text, env) {
@@ -45,7 +47,7 @@ describe('gatehouse serve', () => {
   });
 
   it("prints admin's password once, and keeps everything over a restart", async () => {
-    const first = await startServer({ 'admin-password': undefined });
+    const first = await spawnServer({ 'admin-password': undefined });
     const password = /Password +(\S+)/.exec(first.stdout)[1];
     expect(first.stdout).to.include(
       `curl -X POST -u admin:${password} ${first.url}/api/v1.1/users/auth_token`,
@@ -57,7 +59,7 @@ describe('gatehouse serve', () => {
     expect(await first.stop()).to.equal(0);
     expect(first.stderr).not.to.include(password);
 
-    const second = new Api(await startServer({ store: first.store, 'admin-password': 'is now ignored' }));
+    const second = new Api(await spawnServer({ store: first.store, 'admin-password': 'is now ignored' }));
     expect(second.server.stdout).not.to.include('admin');
     const admin = await second.login('admin', password);
     expect(await admin.getToken({ username: user.name, name: user.token.id })).to.have.property(
@@ -68,13 +70,13 @@ describe('gatehouse serve', () => {
 
   it('takes a setting from its variable, and prefers the flag', async () => {
     const env = { GATEHOUSE_TOKEN_TTL: '30m', GATEHOUSE_DIRECTORY: 'public' };
-    const api = await new Api(await startServer({ directory: 'signed-in' }, { env })).withAdmin();
+    const api = await new Api(await spawnServer({ directory: 'signed-in' }, { env })).withAdmin();
     expect(api.admin.token.expires).to.be.within(29 * 60_000, 30 * 60_000);
     await refused(api.anonymous.listUsers(), 'NO_CREDENTIALS');
   });
 
   it('answers /healthz and /readyz', async () => {
-    const server = await startServer();
+    const server = await spawnServer();
     for (const path of ['/healthz', '/readyz'])
       expect(await request(server, 'GET', path)).to.deep.include({
         status: 200,
@@ -83,7 +85,7 @@ describe('gatehouse serve', () => {
   });
 
   it('logs JSON lines, and neither logs nor stores a secret', async () => {
-    const api = await startApi({ 'log-level': 'debug' });
+    const api = await spawnApi({ 'log-level': 'debug' });
     const login = await api.user({}, { pw: PASSWORD });
     const service = await api.tokenFor(login.name);
     await service.getToken({ username: login.name, name: service.secret });
@@ -110,14 +112,14 @@ describe('gatehouse serve', () => {
     const cwd = scratchFolder();
     const folder = join(cwd, '.gatehouse');
     mkdirSync(folder, { mode: 0o755 });
-    await request(await startServer({ store: undefined }, { cwd }), 'GET', '/.well-known/jwks.json');
+    await request(await spawnServer({ store: undefined }, { cwd }), 'GET', '/.well-known/jwks.json');
     expect(readdirSync(folder)).to.include.members(['gatehouse.db', 'jwt-keys.json']);
     for (const name of ['', ...readdirSync(folder)])
       expect(statSync(join(folder, name)).mode & 0o077, name).to.equal(0);
   });
 
   it('purges expired tokens', async () => {
-    const api = await startApi({ 'housekeeping-interval': '100ms' });
+    const api = await spawnApi({ 'housekeeping-interval': '100ms' });
     const user = await api.user();
     await api.tokenFor(user.name, { expire_time: new Date(Date.now() + 1000).toISOString() });
     await withStore(api.server.store, (store) =>
@@ -133,7 +135,7 @@ describe('gatehouse serve', () => {
 
   for (const transport of ['gRPC', 'REST']) {
     it(`lets a running ${transport} call finish on SIGTERM`, async () => {
-      const api = await startApi({}, transport);
+      const api = await spawnApi({}, transport);
       const slow = api.admin.batchCreateUsers({
         users: Array.from({ length: 40 }, () => newUser({ pw: PASSWORD })),
       });
@@ -153,7 +155,7 @@ describe('gatehouse serve', () => {
     for (const flag of ['grpc-listen', 'http-listen'])
       await expectOneLine({ store, [flag]: taken }, `${taken}: the port is already in use`);
     squatter.close();
-    expect((await startServer({ store, 'admin-password': undefined })).stdout).to.include('Password');
+    expect((await spawnServer({ store, 'admin-password': undefined })).stdout).to.include('Password');
   });
 
   it('says in one line which setting is bad', async () => {
@@ -182,7 +184,7 @@ describe('gatehouse serve', () => {
   });
 
   it('refuses a store of a newer format', async () => {
-    const server = await startServer();
+    const server = await spawnServer();
     await server.stop();
     await setFormat(server.store, 2);
     await expectOneLine({ store: server.store }, 'The store has format 2');

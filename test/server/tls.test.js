@@ -4,7 +4,8 @@ import { expect } from 'chai';
 import { Api, expectDead, expectLive, refused, TRANSPORTS } from '../support/api.js';
 import { issue, newAuthority } from '../support/certificates.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { startServer } from '../support/process.js';
+import { spawnServer } from '../support/process.js';
+import { startServer } from '../support/server.js';
 
 for (const transport of Object.keys(TRANSPORTS)) {
   describe(`TLS and certificate login (${transport})`, () => {
@@ -114,7 +115,7 @@ describe('listening beyond loopback', () => {
 
   it('warns at start unless TLS is on', async () => {
     async function warnings(settings) {
-      const server = await startServer(settings);
+      const server = await spawnServer(settings);
       await server.stop();
       return server.logs().filter(({ level, msg }) => level === 'warn' && msg.includes('without TLS')).length;
     }

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { Api, expectLive, PASSWORD, refused } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { gatehouse, newStore, ROOT, scratchFolder, startServer } from '../support/process.js';
+import { gatehouse, newStore, ROOT, scratchFolder } from '../support/process.js';
+import { startServer } from '../support/server.js';
 
 /** These files were written by the first release of their format, and are never made anew. */
 const FIXTURES = join(ROOT, 'test/fixtures/format-1');

@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Api, expectDead, expectLive, PASSWORD } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { gatehouse, newStore, startServer } from '../support/process.js';
+import { gatehouse, newStore, spawnServer } from '../support/process.js';
 
 /** The promise is a bound on what may be answered, not on speed: a slow instance must wait or refuse. */
 const FRESHNESS_MS = 1000;
@@ -11,7 +11,7 @@ describe('several instances on one store', () => {
   let servers, one, two;
   before(async () => {
     const store = newStore();
-    servers = await Promise.all([0, 1, 2].map(() => startServer({ store })));
+    servers = await Promise.all([0, 1, 2].map(() => spawnServer({ store })));
     [one, two] = [await new Api(servers[0]).withAdmin(), await new Api(servers[1], 'gRPC').withAdmin()];
   });
   after(runCleanUps);

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { Api, describeServer, newUser, PASSWORD } from '../support/api.js';
-import { ADMIN_PASSWORD, eventually, startServer } from '../support/process.js';
+import { ADMIN_PASSWORD, eventually } from '../support/process.js';
+import { startServer } from '../support/server.js';
 
 const outcomes = async (calls) =>
   (await Promise.allSettled(calls)).map(({ reason }) => reason?.reason ?? 'ok');

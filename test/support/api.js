@@ -1,9 +1,10 @@
 import { expect } from 'chai';
 import { runCleanUps } from './cleanup.js';
 import { grpcTransport } from './grpc.js';
-import { ADMIN_PASSWORD, startServer } from './process.js';
+import { ADMIN_PASSWORD, spawnServer } from './process.js';
 import { restTransport } from './rest.js';
 import { ROUTES } from './routes.js';
+import { startServer } from './server.js';
 
 export const TRANSPORTS = { gRPC: grpcTransport, REST: restTransport };
 export const PASSWORD = 'a good long password';
@@ -77,6 +78,9 @@ export class Api {
 export const startApi = async (settings, transport) =>
   new Api(await startServer(settings), transport).withAdmin();
 
+export const spawnApi = async (settings, transport) =>
+  new Api(await spawnServer(settings), transport).withAdmin();
+
 /** A suite with a server of its own. `body` gets an object that is an Api once the suite has begun. */
 export function describeServer(title, settings, body, transport = 'REST') {
   describe(title, () => {
@@ -92,9 +96,9 @@ export function describeServer(title, settings, body, transport = 'REST') {
   });
 }
 
-/** The same suite over gRPC and over REST. */
+/** The same suite over gRPC and over REST. A run on another store may name one of them. */
 export function describeBoth(title, settings, body) {
-  for (const transport of Object.keys(TRANSPORTS))
+  for (const transport of process.env.TEST_TRANSPORT?.split(',') ?? Object.keys(TRANSPORTS))
     describeServer(`${title} (${transport})`, settings, body, transport);
 }
 

@@ -10,6 +10,7 @@ import mongoose from 'mongoose';
 import { StalledTransactions } from '../../dist/src/store/mongo/stalled.js';
 import { withDatabase } from '../../scripts/mongod.js';
 import { cleanUp } from './cleanup.js';
+import { hashArguments } from './hashes.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 export const MAIN = join(ROOT, 'dist/src/main.js');
@@ -58,22 +59,29 @@ export function run(command, args, { input = '', env, cwd } = {}) {
   });
 }
 
-export const gatehouse = (args, options) => run(process.execPath, [MAIN, ...args], options);
+export const gatehouse = (args, options) =>
+  run(process.execPath, [...hashArguments(), MAIN, ...args], options);
 
 export const toFlags = (settings) =>
   Object.entries(settings).flatMap(([name, value]) =>
     value === undefined ? [] : [`--${name}`, String(value)],
   );
 
-/** Starts `gatehouse serve` on free ports. `settings` has the flags; `command` replaces `node main.js`. */
-export async function startServer(settings = {}, { env, cwd, command = [process.execPath, MAIN] } = {}) {
-  const all = {
-    'grpc-listen': '127.0.0.1:0',
-    'http-listen': '127.0.0.1:0',
-    'admin-password': ADMIN_PASSWORD,
-    ...settings,
-    store: 'store' in settings ? settings.store : newStore(),
-  };
+/** The flags of a server under test: free ports and a new store, unless `settings` says otherwise. */
+export const serverFlags = (settings) => ({
+  'grpc-listen': '127.0.0.1:0',
+  'http-listen': '127.0.0.1:0',
+  'admin-password': ADMIN_PASSWORD,
+  ...settings,
+  store: 'store' in settings ? settings.store : newStore(),
+});
+
+/** Runs `gatehouse serve` as a process. `settings` has the flags; `command` replaces `node main.js`. */
+export async function spawnServer(
+  settings = {},
+  { env, cwd, command = [process.execPath, ...hashArguments(), MAIN] } = {},
+) {
+  const all = serverFlags(settings);
   const child = spawn(command[0], [...command.slice(1), 'serve', ...toFlags(all)], {
     env: { ...ENV, ...env },
     cwd,

@@ -2,14 +2,8 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { Api, describeServer, expectDead, expectLive, newUser, PASSWORD, refused } from '../support/api.js';
-import {
-  eventually,
-  gatehouse,
-  newStore,
-  scratchFile,
-  scratchFolder,
-  startServer,
-} from '../support/process.js';
+import { eventually, gatehouse, newStore, scratchFile, scratchFolder } from '../support/process.js';
+import { startServer } from '../support/server.js';
 import { withStore } from '../support/stored.js';
 
 const recordsIn = (text) =>

@@ -7,12 +7,15 @@ import iconv from 'iconv-lite';
 import { readTable } from '../../dist/src/transfer/csv-table.js';
 import { readText } from '../../dist/src/transfer/text-file.js';
 import { describeServer, expectLive, names, PASSWORD, refused } from '../support/api.js';
+import { useFullCostHashes } from '../support/hashes.js';
 import { eventually, gatehouse, ROOT, scratchFile, scratchFolder } from '../support/process.js';
 import { rawContents, withStore } from '../support/stored.js';
 
 const CLEAN = readFileSync(join(ROOT, 'test/fixtures/users.csv'), 'utf8');
 
 describeServer('importing a table of users', {}, (api) => {
+  useFullCostHashes();
+
   const importing = (content, ...flags) =>
     gatehouse(['import', '--store', api.server.store, ...flags, scratchFile('users.csv', content)]);
   const count = async () => (await api.admin.listUsers()).total;
