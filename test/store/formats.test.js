@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { Api, expectLive, PASSWORD, refused } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { gatehouse, newStore, ROOT, scratchFolder } from '../support/process.js';
+import { gatehouse, MONGODB_URI, newStore, ROOT, scratchFolder } from '../support/process.js';
 import { startServer } from '../support/server.js';
+import { loadDatabase } from '../support/stored.js';
 
 /** These files were written by the first release of their format, and are never made anew. */
 const FIXTURES = join(ROOT, 'test/fixtures/format-1');
@@ -37,6 +38,14 @@ describe('data of format 1', () => {
     cpSync(join(FIXTURES, 'gatehouse.db'), join(store, 'gatehouse.db'));
     await expectWhole(store);
   });
+
+  if (MONGODB_URI) {
+    it('opens as a MongoDB database', async () => {
+      const store = newStore();
+      await loadDatabase(store, join(FIXTURES, 'mongodb.jsonl'));
+      await expectWhole(store);
+    });
+  }
 
   it('is restored from an export', async () => {
     const store = newStore();

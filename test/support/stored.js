@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
+import mongoose from 'mongoose';
 import { isMongoUri } from '../../dist/src/model/store-location.js';
 import { openStore } from '../../dist/src/server/open-store.js';
 import { withMongo } from './process.js';
@@ -29,4 +30,16 @@ export async function setFormat(location, format) {
 export async function withStore(location, work) {
   const store = await openStore(location);
   return work(store).finally(() => store.close());
+}
+
+/** Fills a MongoDB database from a file with a line for each collection: its name, indexes and documents. */
+export function loadDatabase(uri, file) {
+  return withMongo(uri, async (db) => {
+    for (const line of readFileSync(file, 'utf8').trim().split('\n')) {
+      const { name, indexes, documents } = mongoose.mongo.BSON.EJSON.parse(line);
+      const collection = await db.createCollection(name);
+      if (indexes.length > 0) await collection.createIndexes(indexes);
+      if (documents.length > 0) await collection.insertMany(documents);
+    }
+  });
 }
