@@ -1,28 +1,36 @@
-// Runs the suites on MongoDB: on MONGODB_URI if it is set, else on a replica set and on a standalone server.
-// Arguments go to mocha.
+// Runs the suites that depend on the store on MongoDB: on MONGODB_URI if it is set, else on a replica set and
+// on a standalone server. Arguments go to mocha, in place of those suites.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { startMongo } from './mongod.js';
 
-async function mocha(title, uri, ...files) {
+const SUITES = [
+  'test/{store,transfer,services,policy}/*.test.js',
+  'test/credentials/!(throttle).test.js',
+  'test/api/{lists,limits}.test.js',
+  'test/server/serve.test.js',
+];
+
+/** A store cannot tell the transports apart, so each run takes one. */
+async function mocha(title, uri, transport) {
   console.log(`\n${title}`);
   const args = [
     'node_modules/mocha/bin/mocha.js',
-    ...(process.argv.length > 2 ? process.argv.slice(2) : files),
+    '--parallel',
+    ...(process.argv.length > 2 ? process.argv.slice(2) : SUITES),
   ];
-  const env = { ...process.env, TEST_MONGODB_URI: uri };
+  const env = { ...process.env, TEST_MONGODB_URI: uri, TEST_TRANSPORT: transport };
   const [code] = await once(spawn(process.execPath, args, { stdio: 'inherit', env }), 'exit');
   if (code !== 0) process.exitCode = 1;
 }
 
-if (process.env.MONGODB_URI)
-  await mocha('The server at MONGODB_URI', process.env.MONGODB_URI, 'test/!(faults|integration)/*.test.js');
+if (process.env.MONGODB_URI) await mocha('The server at MONGODB_URI', process.env.MONGODB_URI, 'gRPC');
 else {
-  for (const [members, kind] of [
-    [1, 'replica set'],
-    [0, 'standalone'],
+  for (const [members, kind, transport] of [
+    [1, 'replica set', 'gRPC'],
+    [0, 'standalone', 'REST'],
   ]) {
     const mongo = await startMongo({ members });
-    await mocha(`MongoDB ${mongo.version}, ${kind}`, mongo.uri, 'test/!(faults|integration)/*.test.js').finally(() => mongo.stop());
+    await mocha(`MongoDB ${mongo.version}, ${kind}`, mongo.uri, transport).finally(() => mongo.stop());
   }
 }
