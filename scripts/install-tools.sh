@@ -20,3 +20,8 @@ fi
 
 [ -x .cache/venv/bin/pip ] || python3 -m venv .cache/venv
 .cache/venv/bin/pip install --quiet -r examples/python/requirements.txt ruff==0.17.8
+
+for major in 22 24; do
+  [ -x ".cache/node$major/node_modules/node/bin/node" ] ||
+    npm install --silent --no-save --prefix ".cache/node$major" "node@npm:node-linux-$(node -p process.arch)@$major"
+done
