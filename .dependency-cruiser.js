@@ -32,8 +32,8 @@ export default {
     rule(
       'no-layer',
       'Every file is in a layer.',
-      { path: '^src/' },
       { path: '^src/', pathNot: inSource(...LAYERS, 'client/') },
+      {},
     ),
     ...LAYERS.slice(1).map((layer, i) =>
       rule(

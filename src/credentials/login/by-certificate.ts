@@ -1,7 +1,5 @@
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import { plainFingerprint } from '../../directory/certificates.js';
-import { mayHold } from '../../policy/tokens.js';
-import { ALLOWED } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import { loginFailed, type Way } from './proof.js';
 
@@ -17,8 +15,7 @@ export function byCertificate({ store, failedLogins }: { store: Store; failedLog
       username: known.name,
       async confirm(tx) {
         const user = await tx.userByUid(known.uid);
-        const holds = user?.certificates.includes(certificate) && mayHold(user, 'temporary') === ALLOWED;
-        return user && holds ? { user, certificate } : undefined;
+        return user?.certificates.includes(certificate) ? { user, certificate } : undefined;
       },
     };
   };

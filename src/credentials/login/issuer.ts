@@ -5,8 +5,8 @@ import { ServiceError } from '../../model/errors.js';
 import type { Origin } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
-import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
-import { assertAllowed } from '../../policy/verdict.js';
+import { type Holder, mayHold, mustHaveChangedPassword } from '../../policy/tokens.js';
+import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { scopeClaim, toSeconds } from '../tokens/claims.js';
@@ -40,7 +40,7 @@ interface Dependencies {
   failedLogins: FailedLogins;
 }
 
-/** The second step of a login, and the one place that issues a temporary token. */
+/** The second step of a login, and the one place that issues a token for it. */
 export class Issuer {
   constructor(private readonly dependencies: Dependencies) {}
 
@@ -48,7 +48,8 @@ export class Issuer {
     const { store, settings, lastUse, failedLogins } = this.dependencies;
     return changeAs(store, proof.username, origin, async (tx) => {
       const identity = await proof.confirm(tx);
-      if (!identity) throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
+      if (!identity || mayHold(identity.user, 'temporary') !== ALLOWED)
+        throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
       const { user, key, certificate = '' } = identity;
       if (key) lastUse.note(key.token);
       const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
