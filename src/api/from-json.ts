@@ -1,32 +1,49 @@
 import { invalid, quote } from '../model/errors.js';
-import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import { isObject } from '../model/json-text.js';
+import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import { emptyMessage, emptyValue, type Field, type Message, type Shape } from './shape.js';
+import type { Unknowns } from './unknown-fields.js';
 
-/**
- * Reads JSON into a generated type, refusing any value of the wrong type. Unknown and read-only fields
- * are ignored. `null` is a field that is present and empty.
- */
-export function messageFromJson(shape: Shape, json: unknown, path = ''): Message {
-  if (shape.jsonField) return messageAround(shape, shape.jsonField, json, path);
+/** The state of reading one request. */
+export interface Reading {
+  unknowns: Unknowns;
+  /** The message whose other fields are in the path and the query, if the JSON is only one of them. */
+  around?: Shape;
+  /** If given, the items of lists of messages are left to these steps, between which the caller can yield. */
+  later?: (() => void)[];
+}
+
+/** Reads JSON into a generated type, refusing any value of the wrong type. `null` is present and empty. */
+export function messageFromJson(shape: Shape, json: unknown, reading: Reading, path = ''): Message {
+  if (shape.jsonField) return messageAround(shape, shape.jsonField, json, reading, path);
   if (!isObject(json)) throw invalid(path || 'The body', 'must be a JSON object');
   const message = emptyMessage(shape);
+  const prefix = path && `${path}.`;
   for (const key in json) {
     const field = shape.byName.get(key);
-    if (!field || field.outputOnly) continue;
-    const fieldPath = path ? `${path}.${field.name}` : field.name;
+    if (!field || field.outputOnly) {
+      reading.unknowns.note(key, prefix, shape, ...(reading.around ? [reading.around] : []));
+      continue;
+    }
+    const fieldPath = prefix + field.name;
     if (key !== field.name && Object.hasOwn(json, field.name)) throw invalid(fieldPath, 'is given twice');
-    message[field.property] = fieldFromJson(field, json[key], fieldPath);
+    message[field.property] = fieldFromJson(field, json[key], reading, fieldPath);
   }
   return message;
 }
 
 /** A message of which the JSON is one field. If it has a field mask, that is the keys of the JSON. */
-export function messageAround(shape: Shape, field: Field, json: unknown, path = ''): Message {
+export function messageAround(
+  shape: Shape,
+  field: Field,
+  json: unknown,
+  reading: Reading,
+  path = '',
+): Message {
   const message = emptyMessage(shape);
   const isList = field.container === 'list';
   if (json === null) throw invalid(path || 'The body', 'must not be null');
-  message[field.property] = fieldFromJson(field, json, path || (isList ? field.name : ''));
+  message[field.property] = fieldFromJson(field, json, reading, path || (isList ? field.name : ''));
   const { type } = field;
   if (shape.maskField && !isList && typeof type === 'object') {
     message[shape.maskField.property] = Object.keys(json as object).filter((key) => type.byName.has(key));
@@ -34,13 +51,17 @@ export function messageAround(shape: Shape, field: Field, json: unknown, path = 
   return message;
 }
 
-export function fieldFromJson(field: Field, json: unknown, path: string): unknown {
+export function fieldFromJson(field: Field, json: unknown, reading: Reading, path: string): unknown {
   if (json === null) return emptyValue(field);
-  if (field.container === 'one') return valueFromJson(field, json, path);
+  if (field.container === 'one') return valueFromJson(field, json, reading, path);
   if (field.container === 'list') {
     if (!Array.isArray(json)) throw invalid(path, 'must be an array');
     assertCount(field, json.length, path);
-    return json.map((item, index) => valueFromJson(field, item, `${path}[${index}]`));
+    const read = (item: unknown, index: number) => valueFromJson(field, item, reading, `${path}[${index}]`);
+    if (!reading.later || typeof field.type !== 'object') return json.map(read);
+    const items: unknown[] = [];
+    reading.later.push(...json.map((item, index) => () => void (items[index] = read(item, index))));
+    return items;
   }
   if (!isObject(json)) throw invalid(path, 'must be an object');
   const keys = Object.keys(json);
@@ -48,12 +69,12 @@ export function fieldFromJson(field: Field, json: unknown, path: string): unknow
   const map: Message = {};
   for (const key of keys) {
     assertMapKey(text(key, path), path);
-    map[key] = valueFromJson(field, json[key], `${path}[${quote(key)}]`);
+    map[key] = valueFromJson(field, json[key], reading, `${path}[${quote(key)}]`);
   }
   return map;
 }
 
-function valueFromJson({ type, range }: Field, json: unknown, path: string): unknown {
+function valueFromJson({ type, range }: Field, json: unknown, reading: Reading, path: string): unknown {
   switch (type) {
     case 'string':
       return text(json, path);
@@ -67,7 +88,7 @@ function valueFromJson({ type, range }: Field, json: unknown, path: string): unk
     case 'mask':
       return text(json, path).split(',').filter(Boolean);
     default:
-      return messageFromJson(type, json, path);
+      return messageFromJson(type, json, reading, path);
   }
 }
 

@@ -36,6 +36,7 @@ interface MethodRules {
   selectionField: string;
   sisRoute: boolean;
   acceptsForm: boolean;
+  refusesSlips: boolean;
 }
 
 /** One RPC, with all that its proto declares. */

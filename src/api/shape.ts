@@ -10,6 +10,7 @@ interface FieldRules {
   maxItems: number;
   withHttpStatus: boolean;
   alwaysSelected: boolean;
+  alsoCalled: string;
 }
 
 export interface Field extends FieldRules {
@@ -71,13 +72,13 @@ export function shapeOf(descriptor: DescMessage): Shape {
 }
 
 function fieldOf(descriptor: DescField): Field {
-  const { outputOnly, secret, maxItems, withHttpStatus, alwaysSelected } = optionOf<FieldRules>(
+  const { outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled } = optionOf<FieldRules>(
     descriptor,
     `${PACKAGE}.field`,
   );
   const { fieldKind, scalar, jsonName, name, localName, proto } = descriptor;
   return {
-    ...{ outputOnly, secret, maxItems, withHttpStatus, alwaysSelected },
+    ...{ outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled },
     descriptor,
     name: jsonName.startsWith('_') ? jsonName : name,
     property: localName,

@@ -5,6 +5,7 @@ import { invalid, ServiceError } from '../model/errors.js';
 import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import type { Rpc } from './rpcs.js';
 import type { Field, Message, Shape } from './shape.js';
+import type { Unknowns } from './unknown-fields.js';
 
 const MOST_MASK_PATHS = 100;
 
@@ -12,9 +13,9 @@ const MOST_MASK_PATHS = 100;
  * Decodes a request after a pass that builds nothing. The generated decoder skips a field of the wrong
  * type, repairs bad UTF-8 and builds lists of any length, and each of those must be a refusal.
  */
-export function decodeRequest(rpc: Rpc, bytes: Buffer): Message {
+export function decodeRequest(rpc: Rpc, bytes: Buffer, unknowns: Unknowns): Message {
   try {
-    new WireCheck(bytes).message(rpc.input, bytes.length, '');
+    new WireCheck(bytes, unknowns).message(rpc.input, bytes.length, '');
     return rpc.definition.requestDeserialize(bytes);
   } catch (error) {
     if (error instanceof ServiceError) throw error;
@@ -26,7 +27,10 @@ class WireCheck {
   private readonly reader: BinaryReader;
   private readonly ascii: boolean;
 
-  constructor(private readonly bytes: Buffer) {
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly unknowns: Unknowns,
+  ) {
     this.reader = new BinaryReader(bytes);
     this.ascii = isAscii(bytes);
   }
@@ -37,6 +41,7 @@ class WireCheck {
       const [number, wireType] = this.reader.tag();
       const field = shape.byNumber[number];
       if (!field) {
+        this.unknowns.note(String(number), prefix, shape);
         this.reader.skip(wireType, number);
         continue;
       }

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import {
   flagOf,
   parseSettings,
@@ -13,7 +13,12 @@ export function withSettings(command: Command, names: SettingName[]): Command {
   for (const name of names) {
     const { value, help, default: fallback } = SETTINGS[name];
     const notes = [...(fallback ? [`default: ${fallback}`] : []), `env: ${variableOf(name)}`];
-    command.option(`--${flagOf(name)} <${value}>`, `${help} (${notes.join(', ')})`);
+    const isSwitch = value === 'true|false';
+    const option = new Option(
+      `--${flagOf(name)} ${isSwitch ? `[${value}]` : `<${value}>`}`,
+      `${help} (${notes.join(', ')})`,
+    );
+    command.addOption(isSwitch ? option.preset('true') : option);
   }
   return command;
 }

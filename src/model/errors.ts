@@ -1,3 +1,5 @@
+import { printable } from './printable.js';
+
 /** The gRPC code and the HTTP status (as grpc-gateway maps it) of each status that we answer with. */
 export const STATUSES = {
   INVALID_ARGUMENT: { grpc: 3, http: 400, sis: 1001 },
@@ -18,6 +20,10 @@ export type Status = keyof typeof STATUSES;
 export const REASONS = {
   MALFORMED_REQUEST: ['INVALID_ARGUMENT', 'The request is not valid HTTP, JSON or protobuf.'],
   INVALID_FIELD: ['INVALID_ARGUMENT', 'A field is missing, has the wrong type or breaks its rule.'],
+  UNKNOWN_FIELD: [
+    'INVALID_ARGUMENT',
+    'A field is plainly meant for another, or is unknown and `strict` is on.',
+  ],
   INVALID_FILTER: ['INVALID_ARGUMENT', '`q` or `cas` uses an unknown field or operator.'],
   LIMIT_EXCEEDED: ['INVALID_ARGUMENT', 'The request is past a fixed limit.'],
   NAME_MISMATCH: ['INVALID_ARGUMENT', 'The path and the body name different objects.'],
@@ -110,5 +116,7 @@ export function messageOf(error: unknown): string {
 /** A caller's text as it may stand in a message: short, escaped, and with any token blanked out. */
 export function quote(text: string): string {
   const short = text.length > 130 ? `${text.slice(0, 130)}…` : text;
-  return JSON.stringify(short.replace(/gate_[\w-]{20,}/g, 'gate_…'));
+  return printable(JSON.stringify(withoutSecrets(short)));
 }
+
+export const withoutSecrets = (text: string): string => text.replace(/gate_[\w-]{20,}/g, 'gate_…');

@@ -33,3 +33,11 @@ function assertShallow(text: string, what: string): void {
     }
   }
 }
+
+export function tryParse(text: string): Record<string, unknown> | undefined {
+  try {
+    return JSON.parse(text) as Record<string, unknown>;
+  } catch {
+    return undefined;
+  }
+}

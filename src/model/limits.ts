@@ -2,6 +2,8 @@
 export const LIMITS = {
   requestBytes: 4 * 1024 * 1024,
   jsonDepth: 32,
+  /** Different names in one request. */
+  unknownFields: 1000,
   bulkItems: 1000,
   pageSize: 10_000,
   filterConditions: 100,

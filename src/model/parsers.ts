@@ -90,3 +90,12 @@ export const network: Parser<Network> = (text) => {
     return expected('addresses or networks such as 10.0.0.0/8, separated by commas');
   }
 };
+
+export const onOrOff: Parser<boolean> = (text) => toBoolean(text) ?? expected('true or false');
+
+const YES_OR_NO = new Map([
+  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
+]);
+
+export const toBoolean = (text: string): boolean | undefined => YES_OR_NO.get(text.toLowerCase());

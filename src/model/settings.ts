@@ -82,6 +82,12 @@ export const SETTINGS = {
     parse.oneOf('signed-in', 'public', 'managers'),
     'Who reads users and groups: "signed-in", "public" or "managers".',
   ),
+  strict: setting(
+    'true|false',
+    'false',
+    parse.onOrOff,
+    "Drops what only SIS's clients need. Every unknown field is refused, changing one's password takes the current one, a key cannot create a key, and naming an unknown group in roles does not create it.",
+  ),
   usernamePattern: setting('regexp', '^[a-z0-9_]+$', parse.wholePattern, 'What a new user name must match.'),
   maxUid: count(
     999_999_999,

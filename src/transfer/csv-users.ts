@@ -5,6 +5,7 @@ import type { Author } from '../directory/author.js';
 import { draftUser, insertUser } from '../directory/users.js';
 import { invalid, quote } from '../model/errors.js';
 import { isObject, parseJson } from '../model/json-text.js';
+import { toBoolean } from '../model/parsers.js';
 import type { Grant, User } from '../model/records.js';
 import { roleNamed } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
@@ -12,13 +13,6 @@ import { type Column, readTable } from './csv-table.js';
 import { badEntry, badRecord, type Outcome, type Source } from './source.js';
 
 type Cells = Partial<Record<Column, string>>;
-
-const YES_OR_NO = new Map([
-  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
-  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
-]);
-
-export const toBoolean = (text: string): boolean | undefined => YES_OR_NO.get(text.toLowerCase());
 
 /** A CSV or TSV file of users, or nothing if the text is not one. */
 export function csvSource(

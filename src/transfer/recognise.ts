@@ -1,7 +1,8 @@
 import { CommandError } from '../model/errors.js';
+import { tryParse } from '../model/json-text.js';
 import { csvSource } from './csv-users.js';
 import { jsonRecords } from './json-records.js';
-import { exportSource, tryParse } from './restore.js';
+import { exportSource } from './restore.js';
 import { sisEntry } from './sis.js';
 import type { Importer, Source } from './source.js';
 import { readLines, readText, type TextFile } from './text-file.js';

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { record as recordEvent } from '../directory/audit/record.js';
 import { assertRolesExist } from '../directory/find-role.js';
 import { CommandError, quote } from '../model/errors.js';
-import { isObject } from '../model/json-text.js';
+import { isObject, tryParse } from '../model/json-text.js';
 import { OPERATOR, SYSTEM } from '../model/origin.js';
 import type { Counters, Records } from '../model/records.js';
 import { isExpired } from '../policy/tokens.js';
@@ -182,12 +182,4 @@ function checkedHeader(path: string, header: Record<string, unknown>): ExportHea
   if (format !== EXPORT_FORMAT || typeof id !== 'string' || !whole)
     throw new CommandError(`${path}:1: the export's header is damaged.`);
   return header as object as ExportHeader;
-}
-
-export function tryParse(text: string): Record<string, unknown> | undefined {
-  try {
-    return JSON.parse(text) as Record<string, unknown>;
-  } catch {
-    return undefined;
-  }
 }

@@ -4,6 +4,7 @@ import { clientAddress } from '../../dist/src/api/pipeline/address.js';
 import { matches } from '../../dist/src/api/query/filter.js';
 import { parseFilter } from '../../dist/src/api/query/parse-filter.js';
 import { RPCS } from '../../dist/src/api/rpcs.js';
+import { UnknownFields } from '../../dist/src/api/unknown-fields.js';
 import { decodeRequest } from '../../dist/src/api/wire.js';
 import { basicCredentials, presentedToken } from '../../dist/src/credentials/tokens/presented.js';
 import { CommandError, ServiceError } from '../../dist/src/model/errors.js';
@@ -102,7 +103,11 @@ describe('our parsers', () => {
       fc.tuple(fc.constantFrom(...BINDINGS), query, body),
       ([binding, query, body]) => {
         binding.rpc.definition.requestSerialize(
-          toRequest(binding, { variables: [], query, body, declaredJson: false }),
+          toRequest(
+            binding,
+            { variables: [], query, body, declaredJson: false },
+            new UnknownFields(binding.rpc, false),
+          ),
         );
       },
     );
@@ -115,7 +120,7 @@ describe('our parsers', () => {
       })
       .map(Buffer.from);
     await valueOrRefusal(6000, fc.tuple(fc.constantFrom(...RPCS), bytes), ([rpc, buffer]) =>
-      decodeRequest(rpc, buffer),
+      decodeRequest(rpc, buffer, new UnknownFields(rpc, false)),
     );
   });
 

@@ -110,7 +110,9 @@ describe('changes that wait for a turn together', () => {
       });
       const caller = await authenticate(store.cache, { hash: 'h' });
       const authenticator = new TokenAuthenticator(store.cache);
-      const call = Object.assign(new Call({ store, authenticator, audit() {} }, {}, {}), { caller });
+      const call = Object.assign(new Call({ store, settings: {}, authenticator, audit() {} }, {}, {}), {
+        caller,
+      });
       const act = () => call.change(async () => 'done').catch(({ reason }) => reason);
       const [before, , after] = await Promise.all([act(), store.change(end), act()]);
       expect([before, after]).to.deep.equal(['done', 'INVALID_TOKEN']);

@@ -35,6 +35,8 @@ export interface LoginRequest {
    * `/.well-known/jwks.json`.
    */
   format: string;
+  /** Makes the token last less long than `token-ttl`. */
+  expirationSecs?: number | undefined;
 }
 
 export interface LoginRequest_ScopeEntry {
@@ -137,7 +139,7 @@ export interface ExchangeResponse {
 }
 
 function createBaseLoginRequest(): LoginRequest {
-  return { username: "", password: "", scope: {}, format: "" };
+  return { username: "", password: "", scope: {}, format: "", expirationSecs: undefined };
 }
 
 export const LoginRequest: MessageFns<LoginRequest> = {
@@ -153,6 +155,9 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     });
     if (message.format !== "") {
       writer.uint32(34).string(message.format);
+    }
+    if (message.expirationSecs !== undefined) {
+      writer.uint32(40).uint32(message.expirationSecs);
     }
     return writer;
   },
@@ -205,6 +210,14 @@ export const LoginRequest: MessageFns<LoginRequest> = {
             message.format = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.expirationSecs = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -234,6 +247,7 @@ export const LoginRequest: MessageFns<LoginRequest> = {
       {},
     );
     message.format = object.format ?? "";
+    message.expirationSecs = object.expirationSecs ?? undefined;
     return message;
   },
 };

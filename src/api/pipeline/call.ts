@@ -6,6 +6,7 @@ import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Rpc } from '../rpcs.js';
+import { UnknownFields } from '../unknown-fields.js';
 import { clientAddress } from './address.js';
 import type { Incoming } from './incoming.js';
 
@@ -36,6 +37,7 @@ export class Call implements Origin {
   readonly requestId: string;
   /** Absent for a login, and for a call without a token to a public directory. */
   caller: Holder | undefined;
+  readonly unknowns: UnknownFields;
   private knownAddress: string | undefined;
 
   constructor(
@@ -43,6 +45,7 @@ export class Call implements Origin {
     rpc: Rpc,
     readonly incoming: Incoming,
   ) {
+    this.unknowns = new UnknownFields(rpc, dependencies.settings.strict);
     this.method = rpc.name;
     this.requestId = incoming.requestId;
   }

@@ -3,6 +3,8 @@ export interface Incoming {
   requestId: string;
   transport: 'grpc' | 'rest';
   header(name: string): string | undefined;
+  /** Adds one to the response. */
+  addHeader(name: string, value: string): void;
   peerAddress(): string;
   /** The client's certificate, if the handshake verified it. */
   certificate(): { fingerprint256: string; valid_to: string } | undefined;

@@ -42,7 +42,7 @@ export class Pipeline {
   }
 
   /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
-  async run(rpc: Rpc, incoming: Incoming, decode: () => Message): Promise<Message> {
+  async run(rpc: Rpc, incoming: Incoming, decode: (call: Call) => Message): Promise<Message> {
     const { store, settings } = this.dependencies;
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming);
@@ -55,7 +55,9 @@ export class Pipeline {
       if (this.opening) await this.opening;
       if (!store.fresh) await store.confirm();
       call.caller = await this.admit(rpc, incoming);
-      const request = decode();
+      const request = decode(call);
+      const { ignored } = call.unknowns;
+      if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
       const select = selectionOf(rpc, request, incoming.transport === 'grpc');
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
       const response = await (handlers[rpc.key] as Handler)(request, call);

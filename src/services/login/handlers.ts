@@ -47,14 +47,16 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
   });
 
   return {
-    async login({ username, password, scope, format }, call) {
+    async login({ username, password, scope, format, expirationSecs = Infinity }, call) {
       const jwt = wantsJwt(format);
+      if (expirationSecs === 0) throw invalid('expiration_secs', 'must be 1 or more');
+      const lifetime = Math.min(expirationSecs * 1000, settings.tokenTtl);
       const pair =
         username || password
           ? { name: required('username', username), password }
           : basicCredentials(call.incoming);
       const proof = await prover.prove(pair ? { kind: 'pair', ...pair } : certificateOf(call), call);
-      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime: settings.tokenTtl }));
+      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime }));
     },
 
     async exchange({ apikey, expirationSecs = EXCHANGE_DEFAULT_SECS, scope, format }, call) {

@@ -1,6 +1,6 @@
 import { type Document, isAlias, isNode, LineCounter, parseDocument, visit } from 'yaml';
 import { CommandError, messageOf, quote } from '../../model/errors.js';
-import { toBoolean } from '../csv-users.js';
+import { toBoolean } from '../../model/parsers.js';
 
 /** A value of a YAML file that knows where it stands, so that every complaint can name the line. */
 export class YamlNode {

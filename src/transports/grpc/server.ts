@@ -1,6 +1,12 @@
 import { createServer, type Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
-import { type handleUnaryCall, Server, ServerCredentials, type ServerUnaryCall } from '@grpc/grpc-js';
+import {
+  type handleUnaryCall,
+  Metadata,
+  Server,
+  ServerCredentials,
+  type ServerUnaryCall,
+} from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { PACKAGE } from '../../api/descriptors.js';
 import { ByteBudget, SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
@@ -89,13 +95,16 @@ function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCal
   return (call, respond) => {
     const incoming = new GrpcIncoming(call);
     const bytes = call.request;
-    const run = () => pipeline.run(rpc, incoming, () => decodeRequest(rpc, bytes));
+    const run = () => pipeline.run(rpc, incoming, ({ unknowns }) => decodeRequest(rpc, bytes, unknowns));
     const runLarge = async () => {
       budget.take(bytes.length);
       return run().finally(() => budget.release(bytes.length));
     };
     (bytes.length > SMALL_REQUEST_BYTES ? runLarge() : run()).then(
-      (response) => respond(null, response),
+      (response) => {
+        if (incoming.added) call.sendMetadata(incoming.added);
+        respond(null, response);
+      },
       (error: ServiceError) => respond(toGrpcStatus(error, incoming.requestId)),
     );
   };
@@ -104,6 +113,7 @@ function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCal
 class GrpcIncoming implements Incoming {
   readonly transport = 'grpc';
   readonly requestId: string;
+  added: Metadata | undefined;
 
   constructor(private readonly call: ServerUnaryCall<Buffer, Message>) {
     this.requestId = requestIdFrom(this.header('x-request-id'));
@@ -112,6 +122,10 @@ class GrpcIncoming implements Incoming {
   header(name: string): string | undefined {
     const values = this.call.metadata.get(name);
     return values.length > 1 ? values.join(', ') : (values[0] as string | undefined);
+  }
+
+  addHeader(name: string, value: string): void {
+    (this.added ??= new Metadata()).set(name, value);
   }
 
   peerAddress(): string {

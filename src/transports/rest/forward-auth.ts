@@ -1,9 +1,10 @@
 import type { FastifyInstance } from 'fastify';
 import { assertCount } from '../../api/field-rules.js';
+import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { type Rpc, RPCS } from '../../api/rpcs.js';
 import { emptyMessage, type Message } from '../../api/shape.js';
+import type { Unknowns } from '../../api/unknown-fields.js';
 import { invalid, ServiceError, toServiceError } from '../../model/errors.js';
-import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { fieldNamed } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
 import { readParameters } from './request.js';
@@ -17,7 +18,7 @@ export function addForwardAuth(app: FastifyInstance, pipeline: Pipeline): void {
   // CORS would answer a preflight with 204, which a proxy takes for a yes.
   app.all('/forward_auth', { config: { cors: false } }, (request, reply) => {
     pipeline
-      .run(CHECK, new HttpIncoming(request), () => toCheck(queryOf(request)))
+      .run(CHECK, new HttpIncoming(request, reply), ({ unknowns }) => toCheck(queryOf(request), unknowns))
       .then(({ allowed, username, reason }) => {
         if (!allowed) throw new ServiceError('CHECK_DENIED', `Denied: ${reason as string}.`);
         const answer = jsonAnswer(200, { username }, request.id);
@@ -29,14 +30,15 @@ export function addForwardAuth(app: FastifyInstance, pipeline: Pipeline): void {
 }
 
 /** Owners are split at commas before they are decoded, so a group's name can hold one as %2C. */
-function toCheck(query: string): Message {
+function toCheck(query: string, unknowns: Unknowns): Message {
   const isOwners = (parameter: string) => parameter.startsWith('owners=');
   const parameters = query.split('&');
   const request = readParameters(
-    CHECK.input,
+    [CHECK.input],
     SCALARS,
     parameters.filter((each) => !isOwners(each)).join('&'),
     emptyMessage(CHECK.input),
+    unknowns,
   );
   const encoded = parameters.filter(isOwners).flatMap((each) => each.slice('owners='.length).split(','));
   assertCount(fieldNamed(CHECK.input, 'owners'), encoded.length, 'owners');

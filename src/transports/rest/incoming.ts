@@ -7,12 +7,19 @@ export class HttpIncoming implements Incoming {
   readonly transport = 'rest';
   readonly requestId: string;
 
-  constructor(private readonly request: FastifyRequest) {
+  constructor(
+    private readonly request: FastifyRequest,
+    private readonly reply: FastifyReply,
+  ) {
     this.requestId = request.id;
   }
 
   header(name: string): string | undefined {
     return this.request.raw.headers[name] as string | undefined;
+  }
+
+  addHeader(name: string, value: string): void {
+    void this.reply.header(name, value);
   }
 
   peerAddress(): string {

@@ -62,7 +62,7 @@ export async function createRestPort(
       origin: settings.corsOrigins,
       methods: ['GET', 'POST', 'PUT', 'DELETE'],
       allowedHeaders: ['authorization', 'content-type', 'x-auth-token', 'x-request-id'],
-      exposedHeaders: ['x-total-count', 'x-request-id', 'retry-after'],
+      exposedHeaders: ['x-total-count', 'x-request-id', 'retry-after', 'x-gatehouse-ignored'],
       maxAge: 600,
     });
   }

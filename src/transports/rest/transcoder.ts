@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { ServiceError, toServiceError } from '../../model/errors.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
+import { ServiceError, toServiceError } from '../../model/errors.js';
 import { type Binding, BINDINGS, takesArray } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
 import { isArrayBody, toRequest } from './request.js';
@@ -53,7 +53,7 @@ function transcode(
   const { binding, variables } = chosen;
   const parts = { variables, body, query: queryOf(request), declaredJson: request.declaredJson };
   pipeline
-    .run(binding.rpc, new HttpIncoming(request), () => toRequest(binding, parts))
+    .run(binding.rpc, new HttpIncoming(request, reply), ({ unknowns }) => toRequest(binding, parts, unknowns))
     .then((response) => send(reply, toAnswer(binding, response, request.id)))
     .catch((error: unknown) => send(reply, toErrorAnswer(toServiceError(error), request.id, binding.rpc)));
 }
