@@ -19,6 +19,15 @@ export function patchOf<M extends object>(shape: Shape, message: M | undefined, 
   ) as Partial<M>;
 }
 
+/** Protobuf does not send `false` or an empty value, so such an update would answer OK and change nothing. */
+export function assertSaysSomething(transport: string, patch: object, mask: string[] | undefined): void {
+  if (transport !== 'grpc' || mask?.length || Object.keys(patch).some((key) => key !== 'name')) return;
+  throw invalid(
+    'update_mask',
+    'must name the fields to change. Without it, a value that is false or empty is not seen',
+  );
+}
+
 /** The name of the object that an update is for. The path and the body may each give it. */
 export function targetName(inPath: string, inBody: string | undefined): string {
   if (inPath && inBody && inPath !== inBody) {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Group as GroupMessage, Membership } from '../../../gen/gatehouse/v1/group.js';
-import { patchOf, targetName } from '../../api/patch.js';
+import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
 import type { Call } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
@@ -127,6 +127,7 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
     async updateGroup(request, call) {
       const name = targetName(request.name, request.group?.name);
       const patch = { ...patchOf(GROUP, request.group, request.updateMask), name };
+      if (!request.upsert) assertSaysSomething(call.incoming.transport, patch, request.updateMask);
       const cas = parseCas(GROUP, request.cas);
       return call.change(async (tx, caller) => {
         if (request.upsert && !cas && !isPersonal(name) && !tx.world.group(name)) {

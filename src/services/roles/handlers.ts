@@ -1,5 +1,5 @@
 import type { Role as RoleMessage } from '../../../gen/gatehouse/v1/role.js';
-import { patchOf, targetName } from '../../api/patch.js';
+import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
 import type { Call } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
@@ -45,10 +45,13 @@ export function roleHandlers({ store }: { store: Store }): Handlers<'RoleService
 
     createRole: ({ role }, call) => changeRole(call, (tx) => insertRole(tx, patchOf(ROLE, role))),
 
-    updateRole: ({ name, role, updateMask }, call) =>
-      changeRole(call, (tx) =>
-        saveRole(tx, requireRole(tx.world, targetName(name, role?.name)), patchOf(ROLE, role, updateMask)),
-      ),
+    async updateRole({ name, role, updateMask }, call) {
+      const patch = patchOf(ROLE, role, updateMask);
+      assertSaysSomething(call.incoming.transport, patch, updateMask);
+      return changeRole(call, (tx) =>
+        saveRole(tx, requireRole(tx.world, targetName(name, role?.name)), patch),
+      );
+    },
 
     deleteRole: ({ name }, call) => changeRole(call, (tx) => removeRole(tx, requireRole(tx.world, name))),
   };

@@ -1,5 +1,5 @@
 import { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
-import { patchOf } from '../../api/patch.js';
+import { assertSaysSomething, patchOf } from '../../api/patch.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
@@ -123,6 +123,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
     async updateToken(request, call) {
       const patch = patchOf(TOKEN, request.token, request.updateMask);
+      assertSaysSomething(call.incoming.transport, patch, request.updateMask);
       return call.change(async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
         const named = request.token?.name;

@@ -1,4 +1,4 @@
-import { patchOf, targetName } from '../../api/patch.js';
+import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
 import type { Call, Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
@@ -49,6 +49,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
     async updateUser(request, call) {
       const name = targetName(request.name, request.user?.name);
       const patch = patchOf(USER, request.user, request.updateMask);
+      assertSaysSomething(call.incoming.transport, patch, request.updateMask);
       const options = { upsert: request.upsert, cas: parseCas(USER, request.cas) };
       const { user, created } = await runOne(dependencies, call, {
         patch,
@@ -77,6 +78,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         const items = updates.map((update): Item => {
           const name = update.user?.name ?? '';
           const patch = patchOf(USER, update.user, update.updateMask);
+          assertSaysSomething(call.incoming.transport, patch, update.updateMask);
           return {
             value: { ...patch, name },
             patch,
@@ -86,6 +88,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         return runBulk(dependencies, call, items, allOrNone);
       }
       if (updates.length > 0) throw invalid('q', 'cannot be combined with a list of updates');
+      assertSaysSomething(call.incoming.transport, patchOf(USER, user, updateMask), updateMask);
       const matched = await matchUsers(dependencies, call, q);
       const both = (current: object) => [matched.cas, cas].forEach((test) => test?.(current));
       const items = matched.users.map((value): Item => {
