@@ -1,6 +1,7 @@
 // Writes gen/ from the protos. Every tool that it runs is a dev dependency, so it needs no network.
 import { execFileSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
+import { fieldTable } from './field-table.js';
 
 const BUF = 'node_modules/@bufbuild/buf/bin/buf';
 
@@ -28,3 +29,5 @@ const extras = describe(
   'google.rpc.ErrorInfo',
 );
 writeFileSync('gen/descriptors.binpb', Buffer.concat([describe('proto'), extras]));
+
+writeFileSync('gen/fields.ts', fieldTable('gen/descriptors.binpb'));

@@ -16,8 +16,10 @@ import {
   type MethodName,
   METHODS,
   type RequestOf,
+  requestType,
   type ResponseOf,
 } from './methods.js';
+import { checked } from './request.js';
 import { type Credentials, Session } from './session.js';
 
 export interface ClientOptions {
@@ -80,6 +82,7 @@ export function connect(options: ClientOptions = {}): Client {
     requestId?: string,
   ) {
     const { path, requestSerialize, responseDeserialize } = definitionOf(name);
+    const message = complete(name, request);
     const metadata = new Metadata();
     // Metadata's own complaint would quote the secret.
     if (token && !/^[ -~]+$/.test(token))
@@ -94,7 +97,7 @@ export function connect(options: ClientOptions = {}): Client {
         path,
         requestSerialize,
         responseDeserialize,
-        complete(name, request),
+        message,
         metadata,
         { deadline },
         (error, response) => (error ? reject(new GatehouseError(error)) : resolve(response as ResponseOf<M>)),
@@ -144,7 +147,7 @@ export function connect(options: ClientOptions = {}): Client {
   }
 
   async function* each(name: ListName, request: object = {}, own?: CallOptions): AsyncGenerator<unknown> {
-    for (let next: object = { limit: PAGE_SIZE, ...request }; ;) {
+    for (let next: object = { limit: PAGE_SIZE, ...checked(requestType(name), request) }; ;) {
       const page = await call(name, next, own);
       yield* Object.values(page).find(Array.isArray) ?? [];
       if (!page.nextPageToken) return;

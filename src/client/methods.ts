@@ -1,5 +1,6 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
 import * as generated from './generated.js';
+import { checked, type Fields } from './request.js';
 
 export const METHODS = {
   ...generated.LoginServiceService,
@@ -13,22 +14,24 @@ export const METHODS = {
 
 export type MethodName = keyof typeof METHODS;
 
+type SnakeCase<S extends string> = S extends `${infer First}${infer Rest}`
+  ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${SnakeCase<Rest>}`
+  : S;
+
 type Loose<T> = T extends Date | string | number | boolean | undefined
   ? T
   : T extends (infer Item)[]
     ? Loose<Item>[]
     : string extends keyof T
       ? T
-      : { [K in keyof T]?: Loose<T[K]> };
+      : { [K in keyof T & string as K | SnakeCase<K>]?: Loose<T[K]> };
 
-/** A method's request, with every field optional. */
+/** A method's request, with every field optional, in camelCase or snake_case. */
 export type RequestOf<M extends MethodName> = Loose<ReturnType<(typeof METHODS)[M]['requestDeserialize']>>;
 export type ResponseOf<M extends MethodName> = ReturnType<(typeof METHODS)[M]['responseDeserialize']>;
 
 export type ListName = Extract<MethodName, `list${string}`>;
 export type ItemOf<M extends ListName> = Extract<ResponseOf<M>[keyof ResponseOf<M>], unknown[]>[number];
-
-type Fields = Record<string, unknown>;
 
 export const definitionOf = (name: MethodName): MethodDefinition<object, object> =>
   METHODS[name] as object as MethodDefinition<object, object>;
@@ -37,15 +40,18 @@ export const definitionOf = (name: MethodName): MethodDefinition<object, object>
 export const isSafe = (name: MethodName): boolean =>
   /^(get|list)|^(check|batchCheck|whoAmI|introspectToken)$/.test(name);
 
+export const requestType = (name: MethodName): string =>
+  `${name.charAt(0).toUpperCase()}${name.slice(1)}Request`;
+
 /** Fills in a request's missing fields, and keeps what protobuf would lose of its meaning. */
 export function complete(name: MethodName, request: object): object {
-  let fields = request as Fields;
+  const type = requestType(name) as keyof typeof generated;
+  let fields = checked(type, request);
   if (name === 'check') fields = withSubject(fields);
   if (name === 'batchCheck') fields = { checks: (fields.checks as Fields[] | undefined)?.map(withSubject) };
   if (/^update|^batchUpdate/.test(name)) {
     fields = { ...withMask(fields), updates: (fields.updates as Fields[] | undefined)?.map(withMask) };
   }
-  const type = `${name.charAt(0).toUpperCase()}${name.slice(1)}Request` as keyof typeof generated;
   return (generated[type] as { fromPartial(fields: object): object }).fromPartial(fields);
 }
 
@@ -60,5 +66,6 @@ function withMask(update: Fields): Fields {
   const resource = (update.user ?? update.group ?? update.role ?? update.token) as Fields | undefined;
   const given = resource && Object.keys(resource).filter((key) => resource[key] !== undefined);
   const paths = given?.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
-  return { ...update, updateMask: update.updateMask ?? paths };
+  // The server refuses an empty mask, and the name is a field that no update changes.
+  return { ...update, updateMask: update.updateMask ?? (paths?.length === 0 ? ['name'] : paths) };
 }

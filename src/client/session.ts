@@ -1,5 +1,6 @@
 import type { Token } from './generated.js';
 import type { MethodName, RequestOf, ResponseOf } from './methods.js';
+import { withKnownKeys } from './request.js';
 
 export type Credentials =
   | {
@@ -26,10 +27,18 @@ export class Session {
   private refreshing: Promise<void> | undefined;
   private closed = false;
 
+  private readonly credentials: Credentials;
+
   constructor(
-    private readonly credentials: Credentials,
+    credentials: Credentials,
     private readonly send: Send,
-  ) {}
+  ) {
+    const known =
+      'token' in credentials
+        ? ['token', 'onRefresh']
+        : ['username', 'password', 'certificate', 'scope', 'format'];
+    this.credentials = withKnownKeys(credentials, known, 'credentials') as Credentials;
+  }
 
   token(): Promise<string> {
     return this.current ?? this.replace(this.open());
@@ -58,7 +67,10 @@ export class Session {
 
   private async open(): Promise<string> {
     const { credentials } = this;
-    if (!('token' in credentials)) return this.keep((await this.send('login', credentials)).token as Token);
+    if (!('token' in credentials)) {
+      const request = Object.entries(credentials).filter(([key]) => key !== 'certificate');
+      return this.keep((await this.send('login', Object.fromEntries(request))).token as Token);
+    }
     if (credentials.onRefresh)
       this.keep({
         ...((await this.send('whoAmI', {}, credentials.token)).token as Token),
