@@ -1,12 +1,19 @@
 import { distance } from 'fastest-levenshtein';
 import { quote, ServiceError, withoutSecrets } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
+import type { Pause } from '../model/pace.js';
 import type { Rpc } from './rpcs.js';
 import type { Field, Shape } from './shape.js';
 
 /** Told of each field that a decoder does not take. `shapes` are the messages that it may have been meant for. */
 export interface Unknowns {
   note(key: string, prefix: string, ...shapes: Shape[]): void;
+}
+
+/** What decoding needs of a call. */
+export interface RequestReader {
+  unknowns: Unknowns;
+  pause: Pause;
 }
 
 const NAMED_IN_HEADER = 10;

@@ -2,10 +2,11 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { Timestamp } from '../../gen/google/protobuf/timestamp.js';
 import { invalid, ServiceError } from '../model/errors.js';
+import { assertFewValues } from '../model/json-text.js';
 import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import type { Rpc } from './rpcs.js';
 import type { Field, Message, Shape } from './shape.js';
-import type { Unknowns } from './unknown-fields.js';
+import type { RequestReader, Unknowns } from './unknown-fields.js';
 
 const MOST_MASK_PATHS = 100;
 
@@ -18,14 +19,47 @@ export function decodeRequest(rpc: Rpc, bytes: Buffer, unknowns: Unknowns): Mess
     new WireCheck(bytes, unknowns).message(rpc.input, bytes.length, '');
     return rpc.definition.requestDeserialize(bytes);
   } catch (error) {
-    if (error instanceof ServiceError) throw error;
-    throw new ServiceError('MALFORMED_REQUEST', `The request is not a valid ${rpc.input.descriptor.name}.`);
+    throw asRefusal(rpc, error);
   }
+}
+
+/** Decodes the items of a bulk call or a batch one at a time. Each is a whole request to protobuf. */
+export async function decodeLargeRequest(rpc: Rpc, bytes: Buffer, call: RequestReader): Promise<Message> {
+  const list = rpc.input.fields.find(
+    ({ container, type }) => container === 'list' && typeof type === 'object',
+  );
+  if (!list) return decodeRequest(rpc, bytes, call.unknowns);
+  const [items, rest]: [Buffer[], Buffer[]] = [[], []];
+  try {
+    for (const reader = new BinaryReader(bytes); reader.pos < bytes.length; await call.pause()) {
+      const [start, [number, wireType]] = [reader.pos, reader.tag()];
+      reader.skip(wireType, number);
+      (number === list.descriptor.number ? items : rest).push(bytes.subarray(start, reader.pos));
+      assertCount(list, items.length, list.name);
+      assertFewValues(rest.length);
+    }
+  } catch (error) {
+    throw asRefusal(rpc, error);
+  }
+  const request = decodeRequest(rpc, Buffer.concat(rest), call.unknowns);
+  for (const item of items) {
+    await call.pause();
+    (request[list.property] as unknown[]).push(
+      ...(decodeRequest(rpc, item, call.unknowns)[list.property] as unknown[]),
+    );
+  }
+  return request;
+}
+
+function asRefusal({ input }: Rpc, error: unknown): ServiceError {
+  if (error instanceof ServiceError) return error;
+  return new ServiceError('MALFORMED_REQUEST', `The request is not a valid ${input.descriptor.name}.`);
 }
 
 class WireCheck {
   private readonly reader: BinaryReader;
   private readonly ascii: boolean;
+  private values = 0;
 
   constructor(
     private readonly bytes: Buffer,
@@ -39,6 +73,7 @@ class WireCheck {
     const counts: number[] = [];
     while (this.reader.pos < end) {
       const [number, wireType] = this.reader.tag();
+      assertFewValues(++this.values);
       const field = shape.byNumber[number];
       if (!field) {
         this.unknowns.note(String(number), prefix, shape);
@@ -69,6 +104,7 @@ class WireCheck {
   private mapEntry(field: Field, end: number, path: string): void {
     while (this.reader.pos < end) {
       const [number, wireType] = this.reader.tag();
+      assertFewValues(++this.values);
       if (number !== 1) {
         this.value(field, wireType, path);
         continue;

@@ -1,6 +1,10 @@
+import { breathe } from '../model/pace.js';
+import type { User } from '../model/records.js';
 import { isPersonal, ownerUid, withPersonalGroups, type World } from '../policy/world.js';
 import type { Directory } from '../store/directory.js';
-import type { User } from '../model/records.js';
+
+/** These share their queries. */
+const OWNERS_AT_ONCE = 25;
 
 export async function ownerOf(directory: Directory, group: string): Promise<User | undefined> {
   const uid = ownerUid(group);
@@ -11,9 +15,11 @@ export async function ownerOf(directory: Directory, group: string): Promise<User
 export async function worldWith(directory: Directory, groups: string[]): Promise<World> {
   if (!groups.some(isPersonal)) return directory.world;
   const owners: User[] = [];
-  for (const group of new Set(groups)) {
-    const owner = await ownerOf(directory, group);
-    if (owner) owners.push(owner);
+  const names = [...new Set(groups.filter(isPersonal))];
+  while (names.length > 0) {
+    const found = await Promise.all(names.splice(-OWNERS_AT_ONCE).map((group) => ownerOf(directory, group)));
+    owners.push(...found.filter((owner) => owner !== undefined));
+    await breathe();
   }
   return withPersonalGroups(directory.world, owners);
 }

@@ -2,6 +2,7 @@ import { printable } from './printable.js';
 
 /** The gRPC code and the HTTP status (as grpc-gateway maps it) of each status that we answer with. */
 export const STATUSES = {
+  CANCELLED: { grpc: 1, http: 499, sis: 1001 },
   INVALID_ARGUMENT: { grpc: 3, http: 400, sis: 1001 },
   DEADLINE_EXCEEDED: { grpc: 4, http: 504, sis: 1001 },
   NOT_FOUND: { grpc: 5, http: 404, sis: 1000 },
@@ -18,6 +19,10 @@ export type Status = keyof typeof STATUSES;
 
 /** Every reason with its status and meaning. Clients match on the names, so none is ever renamed. */
 export const REASONS = {
+  CANCELLED: [
+    'CANCELLED',
+    'The caller hung up or its deadline passed, so the work was stopped. Only the log shows it.',
+  ],
   MALFORMED_REQUEST: ['INVALID_ARGUMENT', 'The request is not valid HTTP, JSON or protobuf.'],
   INVALID_FIELD: ['INVALID_ARGUMENT', 'A field is missing, has the wrong type or breaks its rule.'],
   UNKNOWN_FIELD: [
@@ -102,6 +107,11 @@ export function toServiceError(error: unknown): ServiceError {
 
 export function invalid(field: string, rule: string): ServiceError {
   return new ServiceError('INVALID_FIELD', `${field} ${rule}.`);
+}
+
+export function assertShort(field: string, text: string, limit: number): void {
+  if (text.length > limit)
+    throw new ServiceError('LIMIT_EXCEEDED', `${field} is limited to ${limit} characters.`);
 }
 
 export function required(field: string, value: string | undefined): string {

@@ -2,6 +2,11 @@
 export const LIMITS = {
   requestBytes: 4 * 1024 * 1024,
   jsonDepth: 32,
+  /** The values in a request, or in one item of a bulk call or a batch. */
+  valuesAtOnce: 20_000,
+  /** A filter, a form or a page token. */
+  textBytes: 512 * 1024,
+  selectedFields: 100,
   /** Different names in one request. */
   unknownFields: 1000,
   bulkItems: 1000,

@@ -1,6 +1,6 @@
 import { quote } from '../model/errors.js';
 import type { Grant, Scope, ScopeGrant, Token, User } from '../model/records.js';
-import { type Actor, holdsAll, isSelf, may, scopeAllows } from './actions.js';
+import { type Actor, grantIn, holdsAll, isSelf, may, scopeAllows } from './actions.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
 import { actionsOf, ADMINISTER, isPersonal, type World } from './world.js';
@@ -111,9 +111,10 @@ function isWithin(world: World, scope: Scope, limit: Scope): boolean {
 }
 
 function grantIsWithin(world: World, grant: ScopeGrant, limit: Scope): boolean {
-  const same = (other: ScopeGrant) =>
-    other.gid === grant.gid && String(other.actions) === String(grant.actions);
+  const same = (other: ScopeGrant | undefined) =>
+    other?.gid === grant.gid && String(other.actions) === String(grant.actions);
   return (
-    grant.actions.every((action) => scopeAllows(world, limit, action, grant.group)) || limit.grants.some(same)
+    same(grantIn(limit.grants, grant.group)) ||
+    grant.actions.every((action) => scopeAllows(world, limit, action, grant.group))
   );
 }

@@ -1,10 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
+import type { Head, Records, TableName } from '../model/records.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
 import { followLog } from './change-log.js';
-import type { Head, TableName } from '../model/records.js';
 import { SharedRun } from './shared-run.js';
 import { type Table, type Tables, tablesOn } from './table.js';
+import { type Key, keyOf } from './tables.js';
 import { Transaction } from './transaction.js';
 import { Watchdog } from './watchdog.js';
 import { type Work, Writer } from './writer.js';
@@ -62,8 +63,11 @@ export class Store {
   }
 
   /** A table with its number of records, which the head keeps so that nothing has to count them. */
-  sized<T extends TableName>(name: T): { size(): Promise<number>; select: Table<T>['select'] } {
+  sized<T extends TableName>(
+    name: T,
+  ): { size(): Promise<number>; select: Table<T>['select']; keyOf(record: Records[T]): Key } {
     return {
+      keyOf: (record) => keyOf(name, record),
       size: () => this.sync().then(() => this.head.sizes[name] ?? 0),
       select: (selection) => this.reader.select(name, selection),
     };

@@ -1,9 +1,9 @@
-import { setImmediate } from 'node:timers/promises';
-import type { Reader, Selection } from './backend.js';
+import { breathe } from '../model/pace.js';
 import type { Records, TableName } from '../model/records.js';
+import type { Reader, Selection } from './backend.js';
 import { type IndexName, type IndexValue, type Key, keyOf } from './tables.js';
 
-const BATCH = 500;
+const BATCH = 250;
 
 /** Typed reads of one table. */
 export class Table<T extends TableName> {
@@ -31,7 +31,7 @@ export class Table<T extends TableName> {
   /** Every record, or every one with a value in an index, in batches between which other calls run. */
   async *scan(index?: IndexName<T>, equals: IndexValue = ''): AsyncGenerator<Records[T]> {
     const where = index && { index, equals };
-    for (let after: Key | undefined; ; await setImmediate()) {
+    for (let after: Key | undefined; ; await breathe()) {
       const rows = await this.select({ where, after, limit: BATCH });
       yield* rows;
       const last = rows[BATCH - 1];

@@ -1,24 +1,13 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Schema, SchemaType } from 'mongoose';
-import { isObject } from '../model/json-text.js';
 import { invalid, quote, ServiceError } from '../model/errors.js';
+import { isObject } from '../model/json-text.js';
 import { LIMITS } from '../model/limits.js';
+import { breathe } from '../model/pace.js';
 import type { Records, TableName } from '../model/records.js';
 import { SCHEMAS } from './schemas.js';
 
 /** Records are never changed in place, so one that has passed need not be looked at again. */
 const passed = new WeakSet<object>();
-
-/** A large change validates many records, and must not keep checks waiting for longer than this. */
-const SLICE_MS = 5;
-let sliceBegan: number | undefined;
-
-async function breathe(): Promise<void> {
-  if (sliceBegan === undefined) {
-    sliceBegan = performance.now();
-    void setImmediate().then(() => (sliceBegan = undefined));
-  } else if (performance.now() - sliceBegan > SLICE_MS) await setImmediate();
-}
 
 /** Fills in a record's defaults, or throws an error that names the first field to break its rule. */
 export async function validated<T extends TableName>(

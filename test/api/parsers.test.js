@@ -8,6 +8,7 @@ import { UnknownFields } from '../../dist/src/api/unknown-fields.js';
 import { decodeRequest } from '../../dist/src/api/wire.js';
 import { basicCredentials, presentedToken } from '../../dist/src/credentials/tokens/presented.js';
 import { CommandError, ServiceError } from '../../dist/src/model/errors.js';
+import { parseLargeJson } from '../../dist/src/model/json-text.js';
 import { parseNetwork } from '../../dist/src/model/network.js';
 import { parseSettings } from '../../dist/src/model/settings.js';
 import { openStore } from '../../dist/src/server/open-store.js';
@@ -106,11 +107,27 @@ describe('our parsers', () => {
           toRequest(
             binding,
             { variables: [], query, body, declaredJson: false },
-            new UnknownFields(binding.rpc, false),
+            { unknowns: new UnknownFields(binding.rpc, false) },
           ),
         );
       },
     );
+  });
+
+  it('read large JSON in parts as JSON.parse reads it whole', async () => {
+    const text = fc.oneof(
+      keyed(['item', 'checks', '}"['], 3).map((value) => JSON.stringify(value)),
+      mix('[', ']', '{', '}', '{}', ',', '"a":', '1'),
+    );
+    const outcome = (parse) =>
+      Promise.resolve()
+        .then(parse)
+        .catch(() => 'refused');
+    await holds(3000, text, async (json) => {
+      expect(await outcome(() => parseLargeJson(json, 'it', () => undefined))).to.deep.equal(
+        await outcome(() => JSON.parse(json)),
+      );
+    });
   });
 
   it('read or refuse any protobuf', async () => {

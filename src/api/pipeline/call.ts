@@ -1,11 +1,13 @@
 import { ServiceError } from '../../model/errors.js';
 import type { Origin } from '../../model/origin.js';
+import { breathe } from '../../model/pace.js';
 import type { Settings } from '../../model/settings.js';
 import type { Holder, Presented } from '../../policy/tokens.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Rpc } from '../rpcs.js';
+import type { Message } from '../shape.js';
 import { UnknownFields } from '../unknown-fields.js';
 import { clientAddress } from './address.js';
 import type { Incoming } from './incoming.js';
@@ -38,6 +40,8 @@ export class Call implements Origin {
   /** Absent for a login, and for a call without a token to a public directory. */
   caller: Holder | undefined;
   readonly unknowns: UnknownFields;
+  /** Cuts an item of a list down to the request's `fields`. */
+  cut: ((item: Message) => Message) | undefined;
   private knownAddress: string | undefined;
 
   constructor(
@@ -52,6 +56,11 @@ export class Call implements Origin {
 
   address(): string {
     return (this.knownAddress ??= clientAddress(this.incoming, this.dependencies.settings.trustedProxies));
+  }
+
+  pause(): Promise<void> | undefined {
+    if (this.incoming.cancelled) throw new ServiceError('CANCELLED', 'The caller no longer waits.');
+    return breathe();
   }
 
   /**

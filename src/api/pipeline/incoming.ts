@@ -2,6 +2,8 @@
 export interface Incoming {
   requestId: string;
   transport: 'grpc' | 'rest';
+  /** The caller has hung up, or its deadline has passed. */
+  readonly cancelled: boolean;
   header(name: string): string | undefined;
   /** Adds one to the response. */
   addHeader(name: string, value: string): void;

@@ -4,7 +4,7 @@ import { ServiceError, toServiceError } from '../../model/errors.js';
 import { readsEverything } from '../../policy/reading.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
-import { selectionOf } from '../query/selection.js';
+import { selectionOf, withResourceCut } from '../query/selection.js';
 import type { Rpc } from '../rpcs.js';
 import type { Message } from '../shape.js';
 import { Call, type CallDependencies, noToken } from './call.js';
@@ -42,7 +42,11 @@ export class Pipeline {
   }
 
   /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
-  async run(rpc: Rpc, incoming: Incoming, decode: (call: Call) => Message): Promise<Message> {
+  async run(
+    rpc: Rpc,
+    incoming: Incoming,
+    decode: (call: Call) => Message | Promise<Message>,
+  ): Promise<Message> {
     const { store, settings } = this.dependencies;
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming);
@@ -55,13 +59,14 @@ export class Pipeline {
       if (this.opening) await this.opening;
       if (!store.fresh) await store.confirm();
       call.caller = await this.admit(rpc, incoming);
-      const request = decode(call);
+      const decoded = decode(call);
+      const request = decoded instanceof Promise ? await decoded : decoded;
       const { ignored } = call.unknowns;
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
-      const select = selectionOf(rpc, request, incoming.transport === 'grpc');
+      call.cut = selectionOf(rpc, request, incoming.transport === 'grpc');
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
       const response = await (handlers[rpc.key] as Handler)(request, call);
-      return select ? select(response) : response;
+      return call.cut ? withResourceCut(rpc, response, call.cut) : response;
     } catch (error) {
       throw (failure = toServiceError(error));
     } finally {

@@ -1,7 +1,10 @@
-import type { Shape } from '../shape.js';
+import TinyQueue from 'tinyqueue';
 import { LIMITS } from '../../model/limits.js';
+import type { Pause } from '../../model/pace.js';
 import type { Selection } from '../../store/backend.js';
 import type { Key } from '../../store/tables.js';
+import { encode } from '../encode.js';
+import type { Message, Shape } from '../shape.js';
 import { type Filter, matches } from './filter.js';
 import { Order } from './order.js';
 import { parseFilter } from './parse-filter.js';
@@ -24,7 +27,7 @@ export interface Source<R, M> {
   /** The record as the caller sees it, or nothing if it is hidden from them. */
   show(record: R): M | undefined;
   /** Given when nothing is hidden and `order` is a table's key: a page is then read without a scan. */
-  table?: { size(): Promise<number>; select(selection: Selection): Promise<R[]> };
+  table?: { size(): Promise<number>; select(selection: Selection): Promise<R[]>; keyOf(record: R): Key };
 }
 
 export interface Page<M> {
@@ -32,6 +35,18 @@ export interface Page<M> {
   totalSize: number;
   nextPageToken: string;
 }
+
+/** What a list needs of its call. */
+export interface Lister {
+  incoming: { transport: string };
+  cut: ((item: Message) => Message) | undefined;
+  pause: Pause;
+}
+
+/** A stock gRPC client takes 4 MiB. The rest is for the page token. */
+const PAGE_BYTES = 4 * 1024 * 1024 - 64 * 1024;
+const READ_AT_ONCE = 250;
+const SKIPPED_AT_ONCE = 5000;
 
 interface Window {
   after: Scalar[] | undefined;
@@ -41,6 +56,7 @@ interface Window {
 
 /** Filters, sorts and pages any list. */
 export async function list<R, M extends object>(
+  call: Lister,
   request: ListRequest,
   source: Source<R, M>,
 ): Promise<Page<M>> {
@@ -50,47 +66,73 @@ export async function list<R, M extends object>(
   const after = request.pageToken ? order.placeIn(request.pageToken) : undefined;
   // One more than the page holds tells whether another page follows.
   const window = { after, skip: request.offset, limit: limit + 1 };
-  const { items, totalSize } =
+  const { items: found, totalSize } =
     source.table && !filter && order.keys.length === 1
-      ? await readPage(source, source.table, order, window)
-      : await scanPage(source, filter, order, window);
-  const last = items.length > limit ? items[limit - 1] : undefined;
-  return { items: items.slice(0, limit), totalSize, nextPageToken: last ? order.tokenAfter(last) : '' };
+      ? await readPage(call, source, source.table, order, window)
+      : await scanPage(call, source, filter, order, window);
+
+  const items: M[] = [];
+  let room = call.incoming.transport === 'grpc' && !request.limit ? PAGE_BYTES : Infinity;
+  for (const whole of found.slice(0, limit)) {
+    await call.pause();
+    const item = call.cut?.(whole as Message) ?? (whole as Message);
+    // Each item has a tag and a length before it.
+    if (room < Infinity) room -= encode(source.shape, item).length + 4;
+    if (room < 0 && items.length > 0) break;
+    items.push(item as M);
+  }
+  const last = found.length > items.length ? found[items.length - 1] : undefined;
+  return { items, totalSize, nextPageToken: last ? order.tokenAfter(last) : '' };
 }
 
-async function readPage<R, M>(
+async function readPage<R, M extends object>(
+  call: Lister,
   source: Source<R, M>,
   table: NonNullable<Source<R, M>['table']>,
   order: Order,
   window: Window,
 ) {
-  const after = (window.after?.[0] ?? undefined) as Key | undefined;
-  const records = await table.select({ ...window, after, descending: order.keys[0]?.descending });
-  return { items: records.flatMap((record) => source.show(record) ?? []), totalSize: await table.size() };
+  const items: M[] = [];
+  const descending = order.keys[0]?.descending;
+  let [after, skip] = [window.after?.[0] ?? undefined, window.skip];
+  for (let more = true; more && items.length < window.limit; await call.pause()) {
+    const skipping = skip > SKIPPED_AT_ONCE;
+    const step = skipping
+      ? { skip: SKIPPED_AT_ONCE - 1, limit: 1 }
+      : { skip, limit: Math.min(READ_AT_ONCE, window.limit - items.length) };
+    const records = await table.select({ ...step, after: after as Key | undefined, descending });
+    const shown = records.flatMap((record) => source.show(record) ?? []);
+    if (!skipping) items.push(...shown);
+    skip = skipping ? skip - SKIPPED_AT_ONCE : 0;
+    more = records.length === step.limit;
+    if (more) after = table.keyOf(records.at(-1) as R);
+  }
+  return { items, totalSize: await table.size() };
 }
 
 async function scanPage<R, M extends object>(
+  call: Lister,
   source: Source<R, M>,
   filter: Filter | undefined,
   order: Order,
   window: Window,
 ) {
+  // A heap with the last in order on top, since sorting cannot yield.
+  const best = new TinyQueue<{ item: M; place: Scalar[] }>([], (a, b) => order.compare(b.place, a.place));
   const wanted = window.skip + window.limit;
-  let best: { item: M; place: Scalar[] }[] = [];
-  const trim = () => (best = best.sort((a, b) => order.compare(a.place, b.place)).slice(0, wanted));
   let totalSize = 0;
   for await (const record of source.candidates(filter)) {
+    await call.pause();
     const item = source.show(record);
     if (!item || (filter && !matches(filter, item))) continue;
     totalSize++;
     const place = order.placeOf(item);
     if (window.after && order.compare(place, window.after) <= 0) continue;
-    if (best.push({ item, place }) >= 2 * wanted + 1000) trim();
+    if (best.length === wanted && order.compare(place, best.peek()?.place ?? []) > 0) continue;
+    best.push({ item, place });
+    if (best.length > wanted) best.pop();
   }
-  return {
-    items: trim()
-      .slice(window.skip)
-      .map(({ item }) => item),
-    totalSize,
-  };
+  const items: M[] = [];
+  for (; best.length > window.skip; await call.pause()) items.push(best.pop()?.item as M);
+  return { items: items.reverse(), totalSize };
 }

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
-import type { Shape } from '../shape.js';
-import { invalid, ServiceError } from '../../model/errors.js';
+import { assertShort, invalid } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { compare, type Path, resolvePath, type Scalar, valueAt } from './path.js';
+import type { Shape } from '../shape.js';
+import { compare, namesIn, type Path, resolvePath, type Scalar, valueAt } from './path.js';
 
 /** A list's order, and the page tokens that mark a place in it. A place survives changes before it. */
 export class Order {
@@ -11,10 +11,7 @@ export class Order {
 
   /** `tieBreak` names fields that together are unique. A page token fits only the same `query`. */
   constructor(shape: Shape, sort: string, tieBreak: string, query: string) {
-    const terms = sort.split(/[, ]/).filter(Boolean);
-    if (terms.length > LIMITS.sortFields) {
-      throw new ServiceError('LIMIT_EXCEEDED', `sort is limited to ${LIMITS.sortFields} fields.`);
-    }
+    const terms = namesIn('sort', sort, LIMITS.sortFields);
     for (const term of [...terms, ...tieBreak.split(',')]) {
       const path = resolvePath(shape, term.replace(/^[-+]/, ''), 'sort');
       if (path.container !== 'one' || typeof path.type === 'object') {
@@ -48,6 +45,7 @@ export class Order {
   }
 
   placeIn(token: string): Scalar[] {
+    assertShort('page_token', token, LIMITS.textBytes);
     const [fingerprint, ...place] = decode(token);
     const fits = (value: unknown, { type }: Path) =>
       value === null || typeof value === (type === 'string' || type === 'boolean' ? type : 'number');

@@ -1,8 +1,8 @@
-import { timeFromJson } from '../from-json.js';
+import { assertShort, quote, ServiceError } from '../../model/errors.js';
 import { isObject, parseJson } from '../../model/json-text.js';
-import type { Shape } from '../shape.js';
-import { quote, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import { timeFromJson } from '../from-json.js';
+import type { Shape } from '../shape.js';
 import { type Condition, type Filter, matches } from './filter.js';
 import { type Path, resolvePath, type Scalar } from './path.js';
 
@@ -10,6 +10,7 @@ const OPERATORS = '$eq $ne $in $nin $gt $gte $lt $lte $exists $regex $and $or';
 
 /** Parses a MongoDB-style filter on a message. An empty one is `undefined`. */
 export function parseFilter(shape: Shape, text: string, parameter = 'q'): Filter | undefined {
+  assertShort(parameter, text, LIMITS.textBytes);
   if (text.trim() === '') return undefined;
   const json = parseJson(text, parameter, 'INVALID_FILTER');
   if (isObject(json) && Object.keys(json).length === 0) return undefined;

@@ -1,5 +1,5 @@
+import { assertShort, quote, type Reason, ServiceError } from '../../model/errors.js';
 import type { Field, Message, Shape } from '../shape.js';
-import { quote, type Reason, ServiceError } from '../../model/errors.js';
 
 /** A readable field, or something inside one, such as `roles.ops` or `_sis._created_at`. */
 export interface Path {
@@ -8,6 +8,15 @@ export interface Path {
   properties: string[];
   type: Field['type'];
   container: Field['container'];
+}
+
+/** The names in a parameter such as `sort`. */
+export function namesIn(parameter: string, text: string, most: number): string[] {
+  assertShort(parameter, text, 32 * 1024);
+  const names = [...new Set(text.split(/[, ]/).filter(Boolean))];
+  if (names.length > most)
+    throw new ServiceError('LIMIT_EXCEEDED', `${parameter} is limited to ${most} fields.`);
+  return names;
 }
 
 /** Paths are resolved against the response's own message, so nothing that it hides can be asked about. */

@@ -1,42 +1,51 @@
 import { isObject } from '../../model/json-text.js';
+import { LIMITS } from '../../model/limits.js';
 import type { Rpc } from '../rpcs.js';
-import { emptyMessage, type Message, type Shape } from '../shape.js';
-import { resolvePath } from './path.js';
+import { emptyMessage, type Field, type Message, type Shape } from '../shape.js';
+import { namesIn, resolvePath } from './path.js';
 
-type Paths = string[][];
+/** What is kept of a message: for each property, all of it or a selection within it. */
+type Kept = Map<string, Kept | 'all'>;
+
+type Cut = (resource: Message) => Message;
 
 /**
  * Reads a request's `fields` into a function that cuts the response's resource, which is its first field,
  * down to them. JSON leaves the other fields out. Protobuf cannot, so with `fill` they are empty.
  */
-export function selectionOf(
-  rpc: Rpc,
-  request: Message,
-  fill: boolean,
-): ((response: Message) => Message) | undefined {
+export function selectionOf(rpc: Rpc, request: Message, fill: boolean): Cut | undefined {
   const { selectionField } = rpc.rules;
-  const names = selectionField
-    ? new Set((request[selectionField] as string).split(/[, ]/).filter(Boolean))
-    : undefined;
-  const resource = rpc.output.fields[0];
-  if (!names?.size || typeof resource?.type !== 'object') return undefined;
-  const shape = resource.type;
-  const paths = [...names].map((name) => resolvePath(shape, name, selectionField).properties);
-  const cut = (message: unknown) => pick(message as Message, paths, shape, fill);
-  return (response) => {
-    const value = response[resource.property];
-    return { ...response, [resource.property]: Array.isArray(value) ? value.map(cut) : cut(value) };
-  };
+  const shape = rpc.output.fields[0]?.type;
+  if (!selectionField || typeof shape !== 'object') return undefined;
+  const names = namesIn(selectionField, request[selectionField] as string, LIMITS.selectedFields);
+  if (names.length === 0) return undefined;
+  const kept: Kept = new Map();
+  for (const name of names) keep(kept, resolvePath(shape, name, selectionField).properties);
+  for (const field of shape.fields) if (field.alwaysSelected) kept.set(field.property, 'all');
+  return (resource) => pick(resource, kept, shape, fill);
 }
 
-function pick(source: Message, paths: Paths, shape: Shape | undefined, fill: boolean): Message {
+/** A list has cut its own items, since it needs their size. */
+export function withResourceCut({ output }: Rpc, response: Message, cut: Cut): Message {
+  const { property, container } = output.fields[0] as Field;
+  return container === 'list' ? response : { ...response, [property]: cut(response[property] as Message) };
+}
+
+function keep(kept: Kept, [first = '', ...rest]: string[]): void {
+  const inner = rest.length === 0 ? 'all' : (kept.get(first) ?? (new Map() as Kept));
+  kept.set(first, inner);
+  if (inner !== 'all') keep(inner, rest);
+}
+
+function pick(source: Message, kept: Kept, shape: Shape | undefined, fill: boolean): Message {
   const result = shape && fill ? emptyMessage(shape) : {};
-  for (const [property, value] of Object.entries(source)) {
-    const field = shape?.fields.find((candidate) => candidate.property === property);
-    const inner = paths.filter(([first]) => first === property).map((path) => path.slice(1));
-    if (field?.alwaysSelected || inner.some((path) => path.length === 0)) result[property] = value;
-    else if (inner.length > 0 && isObject(value)) {
-      result[property] = pick(value, inner, typeof field?.type === 'object' ? field.type : undefined, fill);
+  for (const [property, inner] of kept) {
+    if (!Object.hasOwn(source, property)) continue;
+    const value = source[property];
+    if (inner === 'all') result[property] = value;
+    else if (isObject(value)) {
+      const type = shape?.fields.find((field) => field.property === property)?.type;
+      result[property] = pick(value, inner, typeof type === 'object' ? type : undefined, fill);
     }
   }
   return result;

@@ -58,17 +58,14 @@ export function accessHandlers({
   /** A question whose token is cached, and which names no personal group, is answered without a wait. */
   async function answer(request: CheckRequest, caller: Holder): Promise<CheckResponse> {
     const { token, username, owners, newOwners } = request;
+    // The subject is read last, so that it is no older than the tree.
+    const world = namesPersonal(request) ? await worldWith(cache, [...owners, ...newOwners]) : undefined;
     let subject: Actor | NoSubject = caller;
     if (token !== undefined) {
       const presented = { hash: hashSecret(token) };
       subject = byToken(cachedHolder(cache, presented) ?? (await findHolder(cache, presented)));
     } else if (username !== undefined) subject = await byName(username, caller);
-    const personal = owners.some(isPersonal) || newOwners.some(isPersonal);
-    const response = respond(
-      personal ? await worldWith(cache, [...owners, ...newOwners]) : cache.world,
-      subject,
-      request,
-    );
+    const response = respond(world ?? cache.world, subject, request);
     metrics.decisions[response.allowed ? 'allowed' : 'denied']++;
     return response;
   }
@@ -90,12 +87,27 @@ export function accessHandlers({
       const caller = checks.some((check) => check.consistent) ? await confirmed(call) : callerOf(call);
       const results: CheckResponse[] = [];
       while (results.length < checks.length) {
-        const next = checks.slice(results.length, results.length + AT_ONCE);
+        await call.pause();
+        if (!store.fresh) await store.confirm();
+        const next = nextQuestions(checks, results.length);
         results.push(...(await Promise.all(next.map((check) => answer(check, caller)))));
       }
       return { results };
     },
   };
+}
+
+const namesPersonal = ({ owners, newOwners }: CheckRequest): boolean =>
+  owners.some(isPersonal) || newOwners.some(isPersonal);
+
+/** As many as can be answered without keeping other calls waiting. A personal group may take a look-up. */
+function nextQuestions(checks: CheckRequest[], start: number): CheckRequest[] {
+  let [end, weight] = [start, 0];
+  for (; end < checks.length && end - start < AT_ONCE && weight < 4 * AT_ONCE; end++) {
+    const check = checks[end] as CheckRequest;
+    weight += (check.owners.length + check.newOwners.length) * (namesPersonal(check) ? 8 : 1);
+  }
+  return checks.slice(start, end);
 }
 
 function respond(world: World, subject: Actor | NoSubject, request: CheckRequest): CheckResponse {

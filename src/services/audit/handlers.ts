@@ -42,7 +42,7 @@ export function auditHandlers({ store, failedLogins }: Dependencies): Handlers<'
       const ids = auditedIds(world, callerOf(call), world.groups.values());
       const unfiltered =
         ids === 'all' && !(request.actor || request.target || request.since || request.until);
-      const { items, ...page } = await list(request, {
+      const { items, ...page } = await list(call, request, {
         shape: EVENT,
         order: '-id',
         candidates: () => candidates(store.tables.events, request, ids),

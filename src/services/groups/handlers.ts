@@ -101,12 +101,13 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
   }
 
   return {
-    async listGroups(request, { caller }) {
+    async listGroups(request, call) {
+      const { caller } = call;
       const { world } = store.cache;
-      const { items, ...page } = await list(request, {
+      const { items, ...page } = await list(call, request, {
         shape: GROUP,
         order: 'name',
-        candidates: () => world.groups.values(),
+        candidates: () => [...world.groups.values()],
         show: (group) =>
           mayReadGroup(world, viewer(caller), group.name) === ALLOWED
             ? toGroupMessage(world, group)
@@ -156,10 +157,11 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
         return { group: toGroupMessage(world, group) };
       }),
 
-    async listMembers(request, { caller }) {
+    async listMembers(request, call) {
+      const { caller } = call;
       const { world, group } = await requireGroup(store.cache, caller, required('group', request.group));
       assertAllowed(mayListMembers(world, viewer(caller), group.name));
-      const { items, ...page } = await list(request, {
+      const { items, ...page } = await list(call, request, {
         shape: MEMBERSHIP,
         order: 'username,source',
         candidates: () =>

@@ -99,7 +99,8 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       return {
         user: toUserMessage(user),
         token: toTokenMessage(world, token, user, lastUse.of(token)),
-        actions: mustHaveChangedPassword(user, token) === ALLOWED ? effectiveActions(world, caller) : {},
+        actions:
+          mustHaveChangedPassword(user, token) === ALLOWED ? await effectiveActions(world, caller, call) : {},
       };
     },
 

@@ -31,8 +31,8 @@ export function roleHandlers({ store }: { store: Store }): Handlers<'RoleService
     });
 
   return {
-    async listRoles(request) {
-      const { items, ...page } = await list(request, {
+    async listRoles(request, call) {
+      const { items, ...page } = await list(call, request, {
         shape: ROLE,
         order: 'name',
         candidates: () => [...BUILT_IN_ROLES.values(), ...store.cache.world.roles.values()],

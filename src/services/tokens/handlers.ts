@@ -90,7 +90,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       const owner = await requireOwner(store.cache, caller, request.username);
       const visible = (token: Token) =>
         !isExpired(token, Date.now()) && mayReachToken(store.cache.world, caller, token) === ALLOWED;
-      const { items, ...page } = await list(request, {
+      const { items, ...page } = await list(call, request, {
         shape: TOKEN,
         order: 'create_time,id',
         candidates: () => store.tables.tokens.scan('uid', owner.uid),

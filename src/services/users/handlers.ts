@@ -23,8 +23,9 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
   return {
-    async listUsers(request, { caller }) {
-      const { items, ...page } = await list(request, {
+    async listUsers(request, call) {
+      const { caller } = call;
+      const { items, ...page } = await list(call, request, {
         shape: USER,
         order: 'name',
         candidates: (filter) => candidateUsers(store.tables.users, filter),
@@ -137,9 +138,10 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
       return { password };
     },
 
-    async listUserGroups(request, { caller }) {
+    async listUserGroups(request, call) {
+      const { caller } = call;
       const user = await requireUser(store.cache, viewer(caller), request.name);
-      const { items, ...page } = await list(request, {
+      const { items, ...page } = await list(call, request, {
         shape: MEMBERSHIP,
         order: 'group,source',
         candidates: () => membershipsOf(store.cache.world, user),

@@ -1,6 +1,6 @@
 import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
-import type { Reader, Selection, Write } from '../backend.js';
 import type { Head, Records, TableName } from '../../model/records.js';
+import type { Reader, Selection, Write } from '../backend.js';
 import { SCHEMAS } from '../schemas.js';
 import {
   indexesOf,
@@ -30,7 +30,8 @@ export interface HeadDocument extends Head {
 }
 
 export const HEAD = { _id: 'head' } as const;
-export const BATCH = 1000;
+/** The driver encodes a batch without a break. */
+export const BATCH = 250;
 
 export const toHead = ({ format, seq, counters, sizes }: HeadDocument): Head => ({
   format,

@@ -1,7 +1,8 @@
 import Database from 'libsql/promise';
 import { ServiceError } from '../../model/errors.js';
-import type { Commit, Reader, Selection } from '../backend.js';
+import { breathe } from '../../model/pace.js';
 import type { Head, Records, TableName } from '../../model/records.js';
+import type { Commit, Reader, Selection } from '../backend.js';
 import type { Key } from '../tables.js';
 import { unavailable } from '../watchdog.js';
 import { selectQuery, writeQueries } from './layout.js';
@@ -56,6 +57,7 @@ export class Connection implements Reader {
 
   async apply({ head, writes }: Commit): Promise<void> {
     for (const write of writes) {
+      await breathe();
       const before = write.op === 'insert' ? undefined : await this.get(write.table, write.key);
       const after = write.op === 'remove' ? undefined : write.row;
       for (const { sql, values } of writeQueries(write.table, write.key, before, after))

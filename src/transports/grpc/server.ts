@@ -9,19 +9,18 @@ import {
 } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { PACKAGE } from '../../api/descriptors.js';
+import { encodeResponse } from '../../api/encode.js';
 import { ByteBudget, SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
 import type { Incoming } from '../../api/pipeline/incoming.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { requestIdFrom } from '../../api/pipeline/request-id.js';
 import { type Rpc, RPCS, SERVICES } from '../../api/rpcs.js';
-import type { Message } from '../../api/shape.js';
-import { decodeRequest } from '../../api/wire.js';
-import type { ServiceError } from '../../model/errors.js';
+import { decodeLargeRequest, decodeRequest } from '../../api/wire.js';
+import { toServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
 import { Arrivals } from './arrivals.js';
-import { responseEncoder } from './encode.js';
 import { addReflection } from './reflection.js';
 import { toGrpcStatus } from './status.js';
 
@@ -58,7 +57,7 @@ export function createGrpcPort(
     const definition = {
       ...rpc.definition,
       requestDeserialize: (bytes: Buffer) => bytes,
-      responseSerialize: responseEncoder(rpc),
+      responseSerialize: (bytes: Buffer) => bytes,
     };
     grpc.addService({ [rpc.key]: definition }, { [rpc.key]: unary(rpc, pipeline, budget) });
   }
@@ -91,22 +90,28 @@ export function createGrpcPort(
   };
 }
 
-function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCall<Buffer, Message> {
+function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCall<Buffer, Buffer> {
   return (call, respond) => {
     const incoming = new GrpcIncoming(call);
     const bytes = call.request;
-    const run = () => pipeline.run(rpc, incoming, ({ unknowns }) => decodeRequest(rpc, bytes, unknowns));
     const runLarge = async () => {
       budget.take(bytes.length);
-      return run().finally(() => budget.release(bytes.length));
+      return pipeline
+        .run(rpc, incoming, (reader) => decodeLargeRequest(rpc, bytes, reader))
+        .finally(() => budget.release(bytes.length));
     };
-    (bytes.length > SMALL_REQUEST_BYTES ? runLarge() : run()).then(
-      (response) => {
-        if (incoming.added) call.sendMetadata(incoming.added);
-        respond(null, response);
-      },
-      (error: ServiceError) => respond(toGrpcStatus(error, incoming.requestId)),
-    );
+    (bytes.length > SMALL_REQUEST_BYTES
+      ? runLarge()
+      : pipeline.run(rpc, incoming, ({ unknowns }) => decodeRequest(rpc, bytes, unknowns))
+    )
+      .then((response) => encodeResponse(rpc, response))
+      .then(
+        (response) => {
+          if (incoming.added) call.sendMetadata(incoming.added);
+          respond(null, response);
+        },
+        (error: unknown) => respond(toGrpcStatus(toServiceError(error), incoming.requestId)),
+      );
   };
 }
 
@@ -115,8 +120,12 @@ class GrpcIncoming implements Incoming {
   readonly requestId: string;
   added: Metadata | undefined;
 
-  constructor(private readonly call: ServerUnaryCall<Buffer, Message>) {
+  constructor(private readonly call: ServerUnaryCall<Buffer, Buffer>) {
     this.requestId = requestIdFrom(this.header('x-request-id'));
+  }
+
+  get cancelled(): boolean {
+    return this.call.cancelled;
   }
 
   header(name: string): string | undefined {

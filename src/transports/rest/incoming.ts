@@ -14,6 +14,10 @@ export class HttpIncoming implements Incoming {
     this.requestId = request.id;
   }
 
+  get cancelled(): boolean {
+    return this.request.raw.socket.destroyed;
+  }
+
   header(name: string): string | undefined {
     return this.request.raw.headers[name] as string | undefined;
   }

@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer';
-import { fieldFromJson, messageAround, messageFromJson } from '../../api/from-json.js';
+import { fieldFromJson, messageAround, messageFromJson, type Reading } from '../../api/from-json.js';
 import { SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
 import { emptyMessage, type Field, type Message, type Shape, shapeNamed } from '../../api/shape.js';
-import { meantBy, type Unknowns } from '../../api/unknown-fields.js';
-import { invalid, ServiceError } from '../../model/errors.js';
-import { parseJson, tryParse } from '../../model/json-text.js';
+import { meantBy, type RequestReader, type Unknowns } from '../../api/unknown-fields.js';
+import { assertShort, invalid, ServiceError } from '../../model/errors.js';
+import { assertFewValues, parseJson, parseLargeJson, tryParse } from '../../model/json-text.js';
+import { LIMITS } from '../../model/limits.js';
 import { type Binding, fieldNamed } from './bindings.js';
 
 const NO_FIELDS = shapeNamed('LogoutRequest');
@@ -17,9 +18,39 @@ export interface HttpParts {
 }
 
 /** Builds an RPC's request from the path, query and body of an HTTP request. */
-export function toRequest(binding: Binding, parts: HttpParts, unknowns: Unknowns): Message {
+export function toRequest(
+  binding: Binding,
+  parts: HttpParts,
+  call: RequestReader,
+): Message | Promise<Message> {
+  const { rpc, body: target } = binding;
+  const { unknowns } = call;
+  const complete = (request: Message) => withUrl(binding, parts, request, unknowns);
+  if (!target) return complete(withoutBody(rpc.input, parts.body, unknowns));
+  const text = toText(parts.body).trim() || '{}';
+  // curl labels JSON as a form unless told otherwise, so the text itself decides.
+  if (rpc.rules.acceptsForm && !parts.declaredJson && !/^[{[]/.test(text)) {
+    assertShort('A form', text, LIMITS.textBytes);
+    return complete(readParameters([rpc.input], rpc.input.fields, text, emptyMessage(rpc.input), unknowns));
+  }
+  const read = (json: unknown, later?: Reading['later']) =>
+    target === '*'
+      ? messageFromJson(rpc.input, json, { unknowns, later })
+      : messageAround(rpc.input, target, json, { unknowns, later, around: rpc.input });
+  if (text.length <= SMALL_REQUEST_BYTES) return complete(read(parseJson(text, 'The body')));
+  return parseLargeJson(text, 'The body', () => call.pause()).then(async (json) => {
+    const later: Reading['later'] = [];
+    const request = read(json, later);
+    for (const step of later) {
+      await call.pause();
+      step();
+    }
+    return complete(request);
+  });
+}
+
+function withUrl(binding: Binding, parts: HttpParts, request: Message, unknowns: Unknowns): Message {
   const { input } = binding.rpc;
-  const request = fromBody(binding, parts, unknowns);
   const inBody = typeof binding.body === 'object' && binding.body.type;
   const shapes = typeof inBody === 'object' ? [input, inBody] : [input];
   if (parts.query) readParameters(shapes, binding.queryFields, parts.query, request, unknowns);
@@ -31,23 +62,6 @@ export function toRequest(binding: Binding, parts: HttpParts, unknowns: Unknowns
     request[property] = value;
   }
   return request;
-}
-
-function fromBody(
-  { rpc, body: target }: Binding,
-  { body, declaredJson }: HttpParts,
-  unknowns: Unknowns,
-): Message {
-  if (!target) return withoutBody(rpc.input, body, unknowns);
-  const text = toText(body).trim() || '{}';
-  // curl labels JSON as a form unless told otherwise, so the text itself decides.
-  if (rpc.rules.acceptsForm && !declaredJson && !/^[{[]/.test(text)) {
-    return readParameters([rpc.input], rpc.input.fields, text, emptyMessage(rpc.input), unknowns);
-  }
-  const json = parseJson(text, 'The body');
-  return target === '*'
-    ? messageFromJson(rpc.input, json, { unknowns })
-    : messageAround(rpc.input, target, json, { unknowns, around: rpc.input });
 }
 
 /** Clients send all sorts of things to a route that takes no body. A flag or a scope there must not be lost. */
@@ -70,7 +84,7 @@ function toText(body: Buffer): string {
 
 /** Whether the body is a JSON array, by its first character after any byte-order mark and white space. */
 export function isArrayBody(body: Buffer): boolean {
-  return body.find((byte) => byte > 0x20 && byte < 0x80) === 0x5b;
+  return body.subarray(0, SMALL_REQUEST_BYTES).find((byte) => byte > 0x20 && byte < 0x80) === 0x5b;
 }
 
 /** Reads a query or a form into `request`, whose shape is the first of `shapes`. */
@@ -82,6 +96,7 @@ export function readParameters(
   unknowns: Unknowns,
 ): Message {
   const seen = new Set<Field>();
+  assertFewValues(encoded.split('&', LIMITS.valuesAtOnce + 1).length);
   for (const [key, text] of new URLSearchParams(encoded)) {
     // Ignoring `cas[name]=x` or `?scope=` would drop a restriction that the caller asked for.
     const [name = '', nested] = key.split(/[[.]/, 2);

@@ -1,7 +1,8 @@
 import { toFailure } from '../../api/failure.js';
+import { isLarge } from '../../api/pieces.js';
 import type { Rpc } from '../../api/rpcs.js';
 import { type Message, shapeNamed } from '../../api/shape.js';
-import { fieldToJson, messageToJson } from '../../api/to-json.js';
+import { fieldToJson, fieldToJsonBytes, messageToJson, messageToJsonBytes } from '../../api/to-json.js';
 import type { ServiceError, Status } from '../../model/errors.js';
 import { type Binding, fieldNamed, httpStatusOf } from './bindings.js';
 
@@ -10,7 +11,7 @@ const FAILURE = shapeNamed('Failure');
 export interface HttpAnswer {
   status: number;
   headers: Record<string, string | number>;
-  body: string;
+  body: string | Buffer;
 }
 
 export function jsonAnswer(status: number, json: unknown, requestId: string): HttpAnswer {
@@ -24,14 +25,29 @@ export function jsonAnswer(status: number, json: unknown, requestId: string): Ht
   return { status, headers, body: JSON.stringify(json) };
 }
 
-export function toAnswer({ rpc, responseBody }: Binding, response: Message, requestId: string): HttpAnswer {
+export async function toAnswer(
+  { rpc, responseBody }: Binding,
+  response: Message,
+  requestId: string,
+): Promise<HttpAnswer> {
   const { httpStatus, createdField, countField } = rpc.rules;
   const valueOf = (name: string) => response[fieldNamed(rpc.output, name).property];
   const statusOf = (status: string) => httpStatusOf(status as Status, rpc);
-  const json = responseBody
-    ? fieldToJson(responseBody, response[responseBody.property], statusOf)
-    : messageToJson(rpc.output, response, statusOf);
-  const result = jsonAnswer(createdField && valueOf(createdField) ? 201 : httpStatus || 200, json, requestId);
+  const result = jsonAnswer(createdField && valueOf(createdField) ? 201 : httpStatus || 200, null, requestId);
+  const value = responseBody && response[responseBody.property];
+  if (isLarge(rpc, response)) {
+    result.body = Buffer.concat(
+      await (responseBody
+        ? fieldToJsonBytes(responseBody, value, statusOf)
+        : messageToJsonBytes(rpc.output, response, statusOf)),
+    );
+  } else {
+    result.body = JSON.stringify(
+      responseBody
+        ? fieldToJson(responseBody, value, statusOf)
+        : messageToJson(rpc.output, response, statusOf),
+    );
+  }
   if (countField) result.headers['x-total-count'] = valueOf(countField) as number;
   return result;
 }

@@ -53,7 +53,7 @@ function transcode(
   const { binding, variables } = chosen;
   const parts = { variables, body, query: queryOf(request), declaredJson: request.declaredJson };
   pipeline
-    .run(binding.rpc, new HttpIncoming(request, reply), ({ unknowns }) => toRequest(binding, parts, unknowns))
-    .then((response) => send(reply, toAnswer(binding, response, request.id)))
+    .run(binding.rpc, new HttpIncoming(request, reply), (call) => toRequest(binding, parts, call))
+    .then(async (response) => send(reply, await toAnswer(binding, response, request.id)))
     .catch((error: unknown) => send(reply, toErrorAnswer(toServiceError(error), request.id, binding.rpc)));
 }
