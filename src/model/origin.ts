@@ -1,12 +1,19 @@
+import { OURSELVES, type Waiter } from './fair-share.js';
+
 /** The actors of changes that no user made. No user name can have parentheses. */
 export const SYSTEM = '(system)';
 export const OPERATOR = '(operator)';
 
 /** Where a change comes from, for the audit trail. */
-export interface Origin {
+export interface Origin extends Waiter {
   method: string;
   requestId: string;
   address(): string;
 }
 
-export const localOrigin = (method: string): Origin => ({ method, requestId: '', address: () => '' });
+export const localOrigin = (method: string): Origin => ({
+  ...OURSELVES,
+  method,
+  requestId: '',
+  address: () => '',
+});

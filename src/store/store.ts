@@ -1,4 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
+import type { Party } from '../model/fair-share.js';
 import type { Head, Records, TableName } from '../model/records.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
@@ -94,10 +95,10 @@ export class Store {
   }
 
   /** Runs `work` as one transaction. When this resolves, the change is durable and the cache has it. */
-  async change<R>(work: Work<R>): Promise<R> {
+  async change<R>(work: Work<R>, party: Party = ''): Promise<R> {
     let abandoned = false;
     try {
-      return await this.watchdog.guard(() => this.writer.add(work, () => abandoned));
+      return await this.watchdog.guard(() => this.writer.add(work, party, () => abandoned));
     } finally {
       abandoned = true;
     }

@@ -1,7 +1,8 @@
 import { ServiceError } from '../model/errors.js';
+import { FairQueue, type Party } from '../model/fair-share.js';
+import type { Head } from '../model/records.js';
 import type { Backend } from './backend.js';
 import type { Cache } from './cache.js';
-import type { Head } from '../model/records.js';
 import type { Transaction } from './transaction.js';
 import { Turn } from './turn.js';
 import { unavailable } from './watchdog.js';
@@ -26,9 +27,9 @@ interface Follower {
   doubt(): void;
 }
 
-/** This instance's changes, in the order of their arrival. Those that wait for a turn together share it. */
+/** This instance's changes, each party's in the order of their arrival. Those that wait for a turn together share it. */
 export class Writer {
-  private readonly queue: Queued[] = [];
+  private readonly queue = new FairQueue<Queued>(MOST_QUEUED_CHANGES);
   private draining: Promise<void> | undefined;
 
   constructor(
@@ -37,14 +38,12 @@ export class Writer {
   ) {}
 
   /** Not even a refusal is told before the commit, since it may rest on an earlier change of the same turn. */
-  async add<R>(work: Work<R>, abandoned: () => boolean): Promise<R> {
-    if (this.queue.length >= MOST_QUEUED_CHANGES) {
-      throw new ServiceError('OVERLOADED', `${MOST_QUEUED_CHANGES} changes are waiting. Try again shortly.`, {
-        retryAfterSecs: 1,
-      });
-    }
+  async add<R>(work: Work<R>, party: Party, abandoned: () => boolean): Promise<R> {
     const outcome = await new Promise<PromiseSettledResult<unknown>>((settle) => {
-      this.queue.push({ work, abandoned, settle });
+      if (!this.queue.push(party, { work, abandoned, settle }))
+        throw new ServiceError('OVERLOADED', 'Too many changes are waiting. Try again shortly.', {
+          retryAfterSecs: 1,
+        });
       this.draining ??= this.drain();
     });
     if (outcome.status === 'rejected') throw outcome.reason;
@@ -56,14 +55,21 @@ export class Writer {
   }
 
   private async drain(): Promise<void> {
-    while (this.queue.length > 0) {
-      for (const outcome of await this.takeTurn()) this.queue.shift()?.settle(outcome);
+    const next: Queued[] = [];
+    while (this.fill(next, 1)) {
+      for (const outcome of await this.takeTurn(next)) next.shift()?.settle(outcome);
     }
     this.draining = undefined;
   }
 
-  /** Commits one or more changes from the front of the queue, and returns the outcome of each. */
-  private async takeTurn(): Promise<PromiseSettledResult<unknown>[]> {
+  /** Whether `next` has that many changes, after taking one from the queue if need be. */
+  private fill(next: Queued[], count: number): boolean {
+    if (next.length < count && this.queue.size > 0) next.push(this.queue.shift() as Queued);
+    return next.length >= count;
+  }
+
+  /** Commits one or more changes from the front of `next`, and returns the outcome of each. */
+  private async takeTurn(next: Queued[]): Promise<PromiseSettledResult<unknown>[]> {
     const { cache } = this.follower;
     const outcomes: PromiseSettledResult<unknown>[] = [];
     let taken = 1;
@@ -75,10 +81,10 @@ export class Writer {
         outcomes.length = 0;
         do {
           taken = outcomes.length + 1;
-          const { work } = this.queue[outcomes.length] as Queued;
+          const { work } = next[outcomes.length] as Queued;
           outcomes.push(await turn.run((tx) => work(tx, turn.written)));
-          if (this.queue.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
-        } while (taken < this.queue.length && !turn.full);
+          if (next.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
+        } while (!turn.full && this.fill(next, taken + 1));
         return (commit = turn.written.finish());
       });
       if (commit) {

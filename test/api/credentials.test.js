@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { descriptorSet } from '../../dist/src/api/descriptors.js';
-import { RPCS } from '../../dist/src/api/rpcs.js';
 import { Pipeline } from '../../dist/src/api/pipeline/pipeline.js';
+import { RPCS } from '../../dist/src/api/rpcs.js';
 import { basic, describeBoth, PASSWORD, refused } from '../support/api.js';
 import { ADMIN_PASSWORD } from '../support/process.js';
 import { ROUTES } from '../support/routes.js';
@@ -31,7 +31,7 @@ describe('the RPCs in the descriptors', () => {
   it('would be refused if they declared nothing', async () => {
     const context = {
       store: { fresh: true },
-      settings: { maxCalls: 1 },
+      settings: { maxCalls: 10 },
       log: { isLevelEnabled: () => false },
       metrics: { call() {} },
     };

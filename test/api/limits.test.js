@@ -88,9 +88,18 @@ describeBoth('overload', { 'max-calls': 4 }, (api) => {
       many(40, () => api.admin.createUser({ user: newUser({ pw: PASSWORD }) })),
     );
     const shed = results.flatMap(({ reason }) => reason ?? []);
-    expect(shed.length).to.be.within(1, 36);
+    expect(shed.length).to.be.within(1, 37);
     for (const failure of shed) expect(failure).to.include({ reason: 'OVERLOADED', retryAfter: '1' });
     expect((await api.admin.listUsers()).total).to.equal(41 - shed.length);
+  });
+
+  it('keeps a place for others while one caller takes all that it can', async () => {
+    const other = await api.user();
+    await other.whoAmI();
+    const slow = () => api.admin.batchCreateUsers({ users: many(10, () => newUser({ pw: PASSWORD })) });
+    const flood = many(8, slow);
+    await refused(Promise.all(flood), 'OVERLOADED');
+    expect((await other.whoAmI().finally(() => Promise.allSettled(flood))).user.name).to.equal(other.name);
   });
 });
 

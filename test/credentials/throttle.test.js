@@ -89,7 +89,7 @@ describeBoth('with no trusted proxy and a short queue', { 'hash-concurrency': 1,
     const { name } = await api.user({}, { pw: PASSWORD });
     const results = await Promise.allSettled(Array.from({ length: 60 }, () => api.login(name)));
     const shed = results.flatMap(({ reason }) => reason ?? []);
-    expect(shed.length).to.be.within(1, 57);
+    expect(shed.length).to.be.within(1, 58);
     for (const failure of shed) expect(failure).to.include({ reason: 'OVERLOADED', retryAfter: '1' });
     await expectLive(await api.login(name));
   });

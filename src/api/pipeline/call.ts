@@ -1,4 +1,6 @@
 import { ServiceError } from '../../model/errors.js';
+import type { Party } from '../../model/fair-share.js';
+import { sourceOf } from '../../model/network.js';
 import type { Origin } from '../../model/origin.js';
 import { breathe } from '../../model/pace.js';
 import type { Settings } from '../../model/settings.js';
@@ -58,8 +60,16 @@ export class Call implements Origin {
     return (this.knownAddress ??= clientAddress(this.incoming, this.dependencies.settings.trustedProxies));
   }
 
-  pause(): Promise<void> | undefined {
+  party(): Party {
+    return this.caller?.user.uid ?? `from ${sourceOf(this.address())}`;
+  }
+
+  assertWaiting(): void {
     if (this.incoming.cancelled) throw new ServiceError('CANCELLED', 'The caller no longer waits.');
+  }
+
+  pause(): Promise<void> | undefined {
+    this.assertWaiting();
     return breathe();
   }
 
@@ -79,7 +89,7 @@ export class Call implements Origin {
       const result = await work(tx, caller);
       await audit(tx, caller.user.name, this);
       return result;
-    });
+    }, this.party());
   }
 
   /** Runs a change without keeping it, to learn whether it would be refused before paying for a hash. */

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { ServiceError, toServiceError } from '../../model/errors.js';
+import { type Party, sharesOf } from '../../model/fair-share.js';
 import { readsEverything } from '../../policy/reading.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
@@ -22,6 +23,9 @@ type Handler = (request: Message, call: Call) => Promise<Message>;
 /** The one way into a handler, for both transports: limit, authenticate, decode, handle, log. */
 export class Pipeline {
   private running = 0;
+  /** For each party, its calls that came in while the open share of `max-calls` was taken. */
+  private readonly late = new Map<Party, number>();
+  private readonly shares: ReturnType<typeof sharesOf>;
   private lastEndedAt = 0;
   private round: Promise<void> | undefined;
   private opening: Promise<unknown> | undefined;
@@ -29,7 +33,9 @@ export class Pipeline {
   constructor(
     private readonly dependencies: Dependencies,
     private readonly handlers: AllHandlers,
-  ) {}
+  ) {
+    this.shares = sharesOf(dependencies.settings.maxCalls);
+  }
 
   /** For how long no call has been running. */
   get idleMs(): number {
@@ -51,8 +57,10 @@ export class Pipeline {
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming);
     let failure: ServiceError | undefined;
+    let leave: (() => void) | undefined;
     try {
       if (++this.running > settings.maxCalls) throw overloaded(settings.maxCalls);
+      if (this.running > this.shares.open) leave = this.takeReserve(call);
       // Once the client hangs up its address is gone, and a guesser could dodge the throttle. A check needs none.
       if (!rpc.rules.quiet) call.address();
       await this.nextRound();
@@ -71,9 +79,25 @@ export class Pipeline {
       throw (failure = toServiceError(error));
     } finally {
       this.running--;
+      leave?.();
       this.lastEndedAt = performance.now();
       this.report(rpc, call, this.lastEndedAt - startedAt, failure);
     }
+  }
+
+  /** Returns how to give the place back. A token that is not cached counts for the address that it came from. */
+  private takeReserve(call: Call): () => void {
+    const { authenticator, settings } = this.dependencies;
+    const presented = authenticator.presented(call.incoming);
+    const party = (presented && authenticator.cached(presented))?.user.uid ?? call.party();
+    const held = this.late.get(party) ?? 0;
+    if (held >= this.shares.little) throw overloaded(settings.maxCalls);
+    this.late.set(party, held + 1);
+    return () => {
+      const left = (this.late.get(party) ?? 1) - 1;
+      if (left > 0) this.late.set(party, left);
+      else this.late.delete(party);
+    };
   }
 
   /**

@@ -65,13 +65,13 @@ async function upgrade(
   { uid, name, pw: old }: User,
   password: string,
 ): Promise<string | undefined> {
-  const pw = await hasher.hash(password);
+  const pw = await hasher.hash(password, origin);
   const current = await changeAs(store, name, origin, async (tx) => {
     const user = await tx.userByUid(uid);
     return user?.pw === old ? (await tx.users.update(user, { pw })).pw : user?.pw;
   });
   // Another login may have been first, or the password may have been changed.
-  return current === pw ? pw : hasher.verify(current ? [current] : [], password);
+  return current === pw ? pw : hasher.verify(current ? [current] : [], password, origin);
 }
 
 async function findByNameOrEmail({ users }: Tables, lowerCase: string): Promise<User | undefined> {

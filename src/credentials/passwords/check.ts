@@ -11,7 +11,7 @@ export async function checkPassword(
   const { account, password, hashes } = attempt;
   const address = origin.address();
   throttle.assertOpen(account, address);
-  return hasher.verify(hashes, password, async (verify) => {
+  return hasher.verify(hashes, password, origin, async (verify) => {
     throttle.assertOpen(account, address);
     const matched = await verify();
     throttle.record(account, address, matched !== undefined);

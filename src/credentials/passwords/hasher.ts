@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import { nanoid } from 'nanoid';
 import { ServiceError } from '../../model/errors.js';
+import { FairQueue, OURSELVES, type Waiter } from '../../model/fair-share.js';
 import { argon2Cost, isBcrypt, SIS_WRAP, sisDigest, verifyBcrypt } from './foreign.js';
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
@@ -26,15 +27,16 @@ function matches(hash: string, password: string): Promise<boolean> {
 /** Hashes on Node's thread pool, a few at a time, so that a flood of logins leaves a core for checks. */
 export class Hasher {
   private free: number;
-  private readonly queue: (() => void)[] = [];
+  private readonly queue: FairQueue<() => void>;
   private readonly decoy = argon2.hash(nanoid(), COST);
 
-  constructor(private readonly limits: { hashConcurrency: number; hashQueue: number }) {
+  constructor(limits: { hashConcurrency: number; hashQueue: number }) {
+    this.queue = new FairQueue(limits.hashQueue);
     this.free = limits.hashConcurrency || Math.max(1, Math.min(3, availableParallelism() - 1));
   }
 
-  hash(password: string): Promise<string> {
-    return this.inTurn(() => argon2.hash(password.normalize('NFC'), COST));
+  hash(password: string, waiter = OURSELVES): Promise<string> {
+    return this.inTurn(waiter, () => argon2.hash(password.normalize('NFC'), COST));
   }
 
   /**
@@ -44,10 +46,11 @@ export class Hasher {
   verify(
     hashes: string[],
     password: string,
+    waiter = OURSELVES,
     around: (attempt: () => Promise<string | undefined>) => Promise<string | undefined> = (attempt) =>
       attempt(),
   ): Promise<string | undefined> {
-    return this.inTurn(() =>
+    return this.inTurn(waiter, () =>
       around(async () => {
         // Verify against a decoy so that an unknown name takes as long as a wrong password.
         for (const hash of hashes.length > 0 ? hashes : [await this.decoy]) {
@@ -58,19 +61,20 @@ export class Hasher {
     );
   }
 
-  private async inTurn<R>(work: () => Promise<R>): Promise<R> {
+  private async inTurn<R>(waiter: Waiter, work: () => Promise<R>): Promise<R> {
     if (this.free > 0) this.free--;
-    else if (this.queue.length < this.limits.hashQueue) await new Promise<void>((go) => this.queue.push(go));
     else {
-      throw new ServiceError(
-        'OVERLOADED',
-        'Too many passwords are waiting to be hashed. Try again shortly.',
-        {
-          retryAfterSecs: 1,
-        },
-      );
+      await new Promise<void>((go) => {
+        if (this.queue.push(waiter.party(), go)) return;
+        throw new ServiceError(
+          'OVERLOADED',
+          'Too many passwords are waiting to be hashed. Try again shortly.',
+          { retryAfterSecs: 1 },
+        );
+      });
     }
     try {
+      waiter.assertWaiting();
       return await work();
     } finally {
       const next = this.queue.shift();

@@ -27,5 +27,5 @@ export function changeAs<R>(
     const result = await work(tx);
     await recordEdits(tx, actor, origin);
     return result;
-  });
+  }, origin.party());
 }

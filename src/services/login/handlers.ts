@@ -119,7 +119,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       const attempt = { account: user.name, password: currentPassword, hashes: user.pw ? [user.pw] : [] };
       const matched = await checkPassword(dependencies, call, attempt);
       if (!matched) throw wrong();
-      const pw = await hasher.hash(newPassword);
+      const pw = await hasher.hash(newPassword, call);
       return call.change(async (tx, caller) => {
         if (caller.user.pw !== matched) throw wrong();
         await saveUser(tx, authorOf(caller, settings), caller.user, {

@@ -80,7 +80,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     if (password !== undefined) assertGoodPassword(settings, 'password', password, username);
     await call.rehearse(work(NO_HASH_YET));
     const generated = password === undefined ? generatePassword() : undefined;
-    const token = await call.change(work(await hasher.hash(password ?? (generated as string))));
+    const token = await call.change(work(await hasher.hash(password ?? (generated as string), call)));
     return { token: { ...token, password: generated } };
   }
 

@@ -61,7 +61,7 @@ async function runItems<R>(
     refused = new Map(items.flatMap((item, i) => (failed(rehearsed[i]) ? [[item, rehearsed[i]]] : [])));
     for (const item of items) {
       if (item.patch?.pw !== undefined && !refused.has(item))
-        hashes.set(item.patch, await hasher.hash(item.patch.pw));
+        hashes.set(item.patch, await hasher.hash(item.patch.pw, call));
     }
   }
   return call.change(work);

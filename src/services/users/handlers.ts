@@ -134,7 +134,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         };
       await call.rehearse(reset(NO_HASH_YET));
       const password = generatePassword();
-      await call.change(reset(await hasher.hash(password)));
+      await call.change(reset(await hasher.hash(password, call)));
       return { password };
     },
 
