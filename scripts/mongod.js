@@ -99,11 +99,11 @@ class Mongod {
   };
 }
 
-/** Starts a replica set of `members`, or with 0 a standalone server. `prefix` is a command to run it under. */
-export async function startMongo({ members, prefix = [] }) {
+/** Starts a replica set of `members`, or with 0 a standalone server. `prefix` is a command to run it under, and `args` go to it. */
+export async function startMongo({ members, prefix = [], args = [] }) {
   const nodes = [];
   for (let i = 0; i < Math.max(members, 1); i++) {
-    nodes.push(new Mongod(await freePort(), members ? ['--replSet', 'rs'] : [], prefix));
+    nodes.push(new Mongod(await freePort(), [...(members ? ['--replSet', 'rs'] : []), ...args], prefix));
     await nodes[i].start();
   }
   async function primary() {

@@ -7,6 +7,7 @@ import { CommandError } from '../model/errors.js';
 import { OPERATOR } from '../model/origin.js';
 import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
+import { openBackend } from '../server/open-store.js';
 import { exportLines } from '../transfer/export.js';
 import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
@@ -79,7 +80,9 @@ export async function exportStore(settings: Settings, path = '-'): Promise<void>
     await rm(draft, { force: true }).catch(() => undefined);
     throw error.syscall ? new CommandError(`Cannot write ${path}: ${error.message}`) : error;
   }
-  await withStore(settings, 'refuse', (store) =>
-    store.backend.snapshot((reader, head) => write(exportLines(reader, head)).catch(fail)),
-  );
+  // Confirming a cache takes a write, and an export should need no right to make one.
+  const backend = await openBackend(settings.store, { create: false });
+  await backend
+    .snapshot((reader, head) => write(exportLines(reader, head)).catch(fail))
+    .finally(() => backend.close());
 }

@@ -41,7 +41,10 @@ export interface Parts {
 
 export async function createParts(settings: Settings, log: Logger): Promise<Parts> {
   const hasher = new Hasher(settings);
-  const store = await openStore(settings.store, { cacheSize: settings.cacheSize });
+  const store = await openStore(settings.store, {
+    cacheSize: settings.cacheSize,
+    warn: (message) => log.warn(message),
+  });
   if (await store.tables.imported.get(RESTORE_UNFINISHED)) {
     throw new CommandError(
       'The store holds only part of an export. Run the same "gatehouse import" again to finish it.',

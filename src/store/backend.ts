@@ -51,6 +51,13 @@ export interface Commit {
   writes: Write[];
 }
 
+export interface Opening {
+  /** Make a store where there is none. */
+  create: boolean;
+  /** Tells the operator of something that needs mending. */
+  warn: (message: string) => void;
+}
+
 /** What a store must do. Its methods throw only ServiceErrors for faults of the database. */
 export interface Backend extends Reader {
   /** What an operator should know about this deployment. */

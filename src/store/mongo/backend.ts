@@ -1,26 +1,32 @@
 import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
 import { CommandError, messageOf, ServiceError } from '../../model/errors.js';
-import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError } from '../backend.js';
+import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError, type Opening } from '../backend.js';
 import { unavailable } from '../watchdog.js';
 import { Collections, HEAD } from './collections.js';
 import { wakingConnectionType } from './connection-type.js';
 import { replicaSetWriting, type Writing } from './replica-set.js';
 import { APP_NAME } from './stalled.js';
 import { standaloneWriting } from './standalone.js';
+import { withoutOverruled } from './uri.js';
 
 const DUPLICATE_KEY = 11000;
 const OUT_OF_DISK_SPACE = 14031;
 
 /** MongoDB, for several instances. `shown` is the URI as it may be printed. */
-export async function openMongo(uri: string, shown: string, create: boolean): Promise<Backend> {
+export async function openMongo(given: string, shown: string, { create, warn }: Opening): Promise<Backend> {
+  const { uri, overruled } = withoutOverruled(given);
+  if (overruled.length > 0)
+    warn(
+      `Ignoring ${overruled.join(', ')} in the MongoDB URI: Gatehouse reads from the primary, and waits for a majority's journals.`,
+    );
   const connection = mongoose.createConnection();
   const connectionType = wakingConnectionType();
   let collections: Collections;
   let writing: Writing;
   try {
     await connection.openUri(uri, {
-      // These override the URI: freshness and durability are promises, not options.
+      // Freshness and durability are promises, not options.
       readPreference: 'primary',
       readConcern: { level: 'majority' },
       writeConcern: { w: 'majority', journal: true },
@@ -45,6 +51,7 @@ export async function openMongo(uri: string, shown: string, create: boolean): Pr
     const hello = await connection.getClient().db('admin').command({ hello: 1 });
     writing = (hello.setName || hello.msg === 'isdbgrid' ? replicaSetWriting : standaloneWriting)(
       collections,
+      warn,
     );
   } catch (error) {
     await connection.close(true).catch(() => undefined);

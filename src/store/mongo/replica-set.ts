@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
-import { type Backend, TURN_TIMEOUT_MS } from '../backend.js';
+import { type Backend, type Opening, TURN_TIMEOUT_MS } from '../backend.js';
 import { type Collections, HEAD, type HeadDocument, toHead } from './collections.js';
 import { StalledTransactions } from './stalled.js';
 
@@ -15,10 +15,10 @@ const labelled = (error: unknown, label: string): boolean =>
   error instanceof mongoose.mongo.MongoError && error.hasErrorLabel(label);
 
 /** On a replica set a change is a transaction, acknowledged once a majority has it on disk. */
-export function replicaSetWriting(collections: Collections): Writing {
+export function replicaSetWriting(collections: Collections, warn: Opening['warn']): Writing {
   const client = collections.connection.getClient();
   const pulses = collections.native<{ _id: number; count: number }>('pulses');
-  const stalled = new StalledTransactions(client.db('admin'));
+  const stalled = new StalledTransactions(client.db('admin'), warn);
   const slot = Math.floor(Math.random() * PULSE_SLOTS);
 
   const attempt: Backend['write'] = (plan) =>
@@ -53,9 +53,8 @@ export function replicaSetWriting(collections: Collections): Writing {
           return await attempt(plan);
         } catch (error) {
           if (!labelled(error, 'TransientTransactionError') || Date.now() > deadline) throw error;
-          // If this fails, MongoDB's own limit still ends the wait.
-          if (Date.now() > deadline - TURN_TIMEOUT_MS + PATIENCE_MS)
-            await stalled.abortAny().catch(() => undefined);
+          const waitedMs = Date.now() - deadline + TURN_TIMEOUT_MS;
+          if (waitedMs > PATIENCE_MS) await stalled.relieve(waitedMs);
         }
       }
     },

@@ -1,23 +1,32 @@
-import { chmodSync, closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { chmodSync, closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { CommandError, messageOf } from '../../model/errors.js';
-import { assertKnownFormat, type Backend, EMPTY_HEAD, NoStoreError, TURN_TIMEOUT_MS } from '../backend.js';
+import {
+  assertKnownFormat,
+  type Backend,
+  EMPTY_HEAD,
+  NoStoreError,
+  type Opening,
+  TURN_TIMEOUT_MS,
+} from '../backend.js';
 import { Connection } from './connection.js';
 import { createTables } from './layout.js';
 
 const DATABASE_FILE = 'gatehouse.db';
+/** The log's file is cut back to this size when it starts anew, so a larger one is due a checkpoint. */
+const LOG_BYTES = 4 * 1024 * 1024;
 
 /** The embedded store: one SQLite file in a folder that only its owner can read. */
-export async function openSqlite(folder: string, create: boolean): Promise<Backend> {
+export async function openSqlite(folder: string, { create }: Opening): Promise<Backend> {
   const file = join(folder, DATABASE_FILE);
   if (!create && !existsSync(file)) throw new NoStoreError(folder);
   let writer: Connection;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     chmodSync(folder, 0o700);
-    // SQLite gives its other files the permissions of this one.
-    closeSync(openSync(file, 'a', 0o600));
+    // SQLite gives its other files the permissions of this one. Closing a file that it has open would drop its locks.
+    if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
     writer = await connect(file);
     await initialise(writer);
   } catch (error) {
@@ -27,6 +36,7 @@ export async function openSqlite(folder: string, create: boolean): Promise<Backe
   }
   // A connection of its own, so that readers never see a change that is not yet committed.
   const reader = await connect(file);
+  const checkpointer = await connect(file);
 
   return {
     warning: undefined,
@@ -34,11 +44,14 @@ export async function openSqlite(folder: string, create: boolean): Promise<Backe
     head: () => reader.head(),
     get: (table, key) => reader.get(table, key),
     select: (table, selection) => reader.select(table, selection),
-    write: (plan) =>
-      inTransaction(writer, 'IMMEDIATE', async () => {
+    async write(plan) {
+      await inTransaction(writer, 'IMMEDIATE', async () => {
         const commit = await plan(writer, await writer.head());
         if (commit) await writer.apply(commit);
-      }),
+      });
+      // The change is durable by now, and the next one tries again.
+      await checkpoint(file, writer, checkpointer).catch(() => undefined);
+    },
     async snapshot(read) {
       const own = await connect(file);
       try {
@@ -48,18 +61,34 @@ export async function openSqlite(folder: string, create: boolean): Promise<Backe
       }
     },
     async close() {
-      reader.close();
-      writer.close();
+      for (const connection of [checkpointer, reader, writer]) connection.close();
     },
   };
 }
 
-async function connect(file: string): Promise<Connection> {
+export async function connect(file: string): Promise<Connection> {
   const connection = new Connection(file);
   await whenFree(() => connection.exec('PRAGMA journal_mode = WAL'));
-  // FULL flushes the log at each commit, so an acknowledged change survives a power cut.
-  await connection.exec('PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864');
+  // FULL flushes the log at each commit, so an acknowledged change survives a power cut. macOS needs
+  // `fullfsync` for that. Checkpoints are left to `checkpoint`.
+  const pragmas = [
+    'synchronous = FULL',
+    'fullfsync = ON',
+    'checkpoint_fullfsync = ON',
+    'wal_autocheckpoint = 0',
+    `journal_size_limit = ${LOG_BYTES}`,
+  ];
+  await whenFree(() => connection.exec(pragmas.map((pragma) => `PRAGMA ${pragma}`).join(';')));
   return connection;
+}
+
+/**
+ * Copies a long write-ahead log into the database. Before 3.51.3, SQLite can lose a commit that races a checkpoint
+ * on another connection. So one connection holds the write lock, and writes nothing, while a second one checkpoints.
+ */
+export async function checkpoint(file: string, writer: Connection, checkpointer: Connection): Promise<void> {
+  if (statSync(`${file}-wal`).size <= LOG_BYTES) return;
+  await inTransaction(writer, 'IMMEDIATE', () => checkpointer.exec('PRAGMA wal_checkpoint(PASSIVE)'));
 }
 
 async function initialise(writer: Connection): Promise<void> {
