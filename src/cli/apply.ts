@@ -1,14 +1,11 @@
 import { Hasher } from '../credentials/passwords/hasher.js';
-import { describeEdits, type Happening } from '../directory/audit/describe.js';
-import { changeAs } from '../directory/audit/record.js';
-import { localOrigin, OPERATOR } from '../model/origin.js';
+import type { Happening } from '../directory/audit/describe.js';
+import { OPERATOR } from '../model/origin.js';
 import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
-import type { Transaction } from '../store/transaction.js';
 import { readDeclaration } from '../transfer/apply/declaration.js';
 import { hashPasswords } from '../transfer/apply/passwords.js';
-import { prune } from '../transfer/apply/prune.js';
-import { reconcile } from '../transfer/apply/reconcile.js';
+import { apply } from '../transfer/apply/run.js';
 import { withStore } from './with-store.js';
 
 export interface ApplyOptions {
@@ -17,30 +14,20 @@ export interface ApplyOptions {
   encoding?: string;
 }
 
-/** The whole file is one transaction, and what is printed is what the audit trail records. */
+/** What is printed is what the audit trail records. */
 export async function applyFile(settings: Settings, path: string, options: ApplyOptions): Promise<void> {
   const declaration = await readDeclaration({ path, encoding: options.encoding }, process.env);
   const author = { name: OPERATOR, settings };
-  const { happenings, kept } = await withStore(
+  const { happenings, keptSuperUsers } = await withStore(
     settings,
     options.dryRun ? 'scratch' : 'create',
     async (store) => {
-      const hashes = await hashPasswords(
-        declaration.users ?? [],
-        store.tables,
-        new Hasher(settings),
-        settings,
-      );
-      const work = async (tx: Transaction) => {
-        await reconcile(tx, author, declaration, hashes);
-        const kept = options.prune ? await prune(tx, author, declaration) : [];
-        return { kept, happenings: await describeEdits(tx) };
-      };
-      return options.dryRun ? store.preview(work) : changeAs(store, OPERATOR, localOrigin('apply'), work);
+      const hashes = await hashPasswords(declaration.users ?? [], store, new Hasher(settings), settings);
+      return apply(store, author, declaration, hashes, options);
     },
   );
 
-  for (const name of kept)
+  for (const name of keptSuperUsers)
     console.error(printable(`Keeping the super user ${name}, who is not in the file.`));
   for (const line of happenings.flatMap(toLines)) console.log(printable(line));
   const count = `${happenings.length} ${happenings.length === 1 ? 'change' : 'changes'}`;

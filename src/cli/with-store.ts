@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Settings } from '../model/settings.js';
-import { NoStoreError } from '../store/backend.js';
 import { openStore } from '../server/open-store.js';
+import { NoStoreError } from '../store/backend.js';
 import type { Store } from '../store/store.js';
 
 /** What to do when there is no store yet. A dry run takes a `scratch` one, so that it leaves nothing behind. */
@@ -16,12 +16,13 @@ export async function withStore<R>(
   work: (store: Store) => Promise<R>,
 ): Promise<R> {
   let scratch: string | undefined;
-  const store = await openStore(settings.store, { create: ifMissing === 'create' }).catch(
-    (error: unknown) => {
-      if (!(error instanceof NoStoreError) || ifMissing === 'refuse') throw error;
-      return openStore((scratch = mkdtempSync(join(tmpdir(), 'gatehouse-'))));
-    },
-  );
+  const store = await openStore(settings.store, {
+    create: ifMissing === 'create',
+    unchanged: ifMissing === 'scratch',
+  }).catch((error: unknown) => {
+    if (!(error instanceof NoStoreError) || ifMissing === 'refuse') throw error;
+    return openStore((scratch = mkdtempSync(join(tmpdir(), 'gatehouse-'))));
+  });
   try {
     return await work(store);
   } finally {

@@ -4,7 +4,7 @@ import type { Holder } from '../policy/tokens.js';
 /** Who makes a change, and under which settings. */
 export interface Author {
   name: string;
-  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge'>;
+  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge' | 'strict'>;
   /** The token through which they act. It survives a change of its own user's password. */
   tokenId?: string;
 }

@@ -3,12 +3,14 @@ import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { Group } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
+import { heirOf, type Overview } from '../policy/tree.js';
 import { isPersonal, lineage } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
 import type { Author } from './author.js';
 import { ownerOf } from './personal-groups.js';
 import { assertQuotasFit } from './quotas.js';
+import { SLICE_RECORDS } from './slices.js';
 
 /** Writes groups and keeps the tree whole. Whether a caller may is decided before. */
 
@@ -37,6 +39,11 @@ export async function insertGroup(tx: Transaction, author: Author, fields: Parti
       `name ${quote(group.name)} is taken: a group of that name already exists.`,
     );
   }
+  if (tx.world.doomed(group.name))
+    throw new ServiceError(
+      'NAME_TAKEN',
+      `name ${quote(group.name)} is taken by a group that is still being deleted. Try again shortly.`,
+    );
   assertPlace(tx, group, 1);
   assertQuotasFit(tx.world, group);
   const retired = await tx.retired.get(group.name);
@@ -61,7 +68,7 @@ export async function saveGroup(
     await tx.users.update(owner, { personalDesc: after.desc, personalQuotas: after.quotas, ...stamp });
     return { ...after, ...stamp };
   }
-  if (after.parent !== before.parent) assertPlace(tx, after, (await levelsFrom(tx, before)).length);
+  if (after.parent !== before.parent) assertPlace(tx, after, levelsFrom(tx.world, before.name).length);
   return tx.groups.update(before, { ...after, ...stamp });
 }
 
@@ -73,38 +80,57 @@ export async function removeGroup(
   force: boolean,
 ): Promise<void> {
   if (isPersonal(group.name)) throw personalGroupError();
-  const levels = await levelsFrom(tx, group);
-  if (levels.length > 1 && !force) {
+  const levels = levelsFrom(tx.world, group.name);
+  if (!force && levels[1]?.some((name) => tx.world.group(name))) {
     throw new ServiceError(
       'GROUP_HAS_SUBGROUPS',
       `Group ${quote(group.name)} has subgroups. Set force to delete them too.`,
     );
   }
-  const doomed = new Set(levels.flat().map(({ name }) => name));
-  for (const gone of levels.flat()) {
+  const undo = tx.savepoint();
+  const small =
+    levels.flat().length < SLICE_RECORDS / 2 && levels.flat().every((name) => tx.world.group(name));
+  if ((small || tx.inFull) && (await clearSubtree(tx, author.name, group))) return;
+  undo();
+  await tx.endings.insert({
+    id: tx.counters.nextEventId++,
+    by: 'group',
+    value: group.name,
+    target: group.name,
+  });
+}
+
+/** Writes one slice of a subtree's deletion, from the bottom up. Returns whether that was the last. */
+export async function clearSubtree(tx: Transaction, by: string, root: Group): Promise<boolean> {
+  const doomed = new Set(levelsFrom(tx.world, root.name).flat().reverse());
+  const heir = heirOf(tx.world, root.parent);
+  let room = tx.inFull ? Infinity : SLICE_RECORDS;
+  for (const name of doomed) {
     for (const index of ['group', 'parentGroup'] as const) {
-      for (const user of await tx.users.find(index, gone.name)) {
+      for (const user of await tx.users.find(index, name, tx.inFull ? undefined : Math.max(room, 0) + 1)) {
+        if (room <= 0) return false;
+        const roles = user.roles.filter((grant) => !doomed.has(grant.group));
+        room -= 1 + user.roles.length - roles.length;
         await tx.users.update(user, {
-          roles: user.roles.filter((grant) => !doomed.has(grant.group)),
-          parentGroup: doomed.has(user.parentGroup) ? group.parent : user.parentGroup,
-          ...updated(user, tx.now, author.name),
+          roles,
+          parentGroup: doomed.has(user.parentGroup) ? heir : user.parentGroup,
+          ...updated(user, tx.now, by),
         });
       }
     }
-    tx.groups.remove(gone);
-    await tx.retired.insert({ name: gone.name });
+    if (room <= 0) return false;
+    room -= 3;
+    tx.groups.remove((tx.world.group(name) ?? tx.world.doomed(name)) as Group);
+    await tx.retired.insert({ name });
   }
+  return true;
 }
 
-/** The group, its children, their children and so on. */
-async function levelsFrom(tx: Transaction, group: Group): Promise<Group[][]> {
-  const levels: Group[][] = [];
-  for (let level = [group]; level.length > 0;) {
+/** The name of a group, those of its children, those of their children and so on. */
+function levelsFrom(world: Overview, name: string): string[][] {
+  const levels: string[][] = [];
+  for (let level = [name]; level.length > 0; level = level.flatMap((each) => [...world.childrenOf(each)]))
     levels.push(level);
-    const next: Group[] = [];
-    for (const { name } of level) for (const child of await tx.groups.find('parent', name)) next.push(child);
-    level = next;
-  }
   return levels;
 }
 

@@ -1,11 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote, ServiceError } from '../model/errors.js';
+import type { Role } from '../model/records.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES, roleNamed } from '../policy/world.js';
-import type { Role } from '../model/records.js';
 import type { Transaction } from '../store/transaction.js';
 
 /** Writes custom roles. Whether a caller may is decided before. */
+
+const COUNTED = 250;
+const shown = (count: number): string => (count < COUNTED ? String(count) : `${COUNTED} or more`);
 
 const distinct = (actions: string[] = []): string[] => [...new Set(actions)];
 
@@ -33,14 +36,16 @@ export async function saveRole(tx: Transaction, before: Role, fields: Partial<Ro
 
 export async function removeRole(tx: Transaction, role: Role): Promise<Role> {
   assertCustom(role);
-  const holders = (await tx.users.find('role', role.name)).length;
-  const tokens = (await tx.tokens.find('role', role.name)).filter(
-    (token) => !isExpired(token, tx.now),
-  ).length;
+  const holders = (await tx.users.find('role', role.name, COUNTED)).length;
+  const live = async (limit?: number) =>
+    (await tx.tokens.find('role', role.name, limit)).filter(
+      (token) => !isExpired(token, tx.now) && tx.world.standing(token),
+    ).length;
+  const tokens = (await live(COUNTED)) || (holders > 0 ? 0 : await live());
   if (holders + tokens > 0) {
     throw new ServiceError(
       'ROLE_IN_USE',
-      `Role ${quote(role.name)} is in use (users who hold it: ${holders}; tokens scoped to it: ${tokens}).`,
+      `Role ${quote(role.name)} is in use (users who hold it: ${shown(holders)}; tokens scoped to it: ${shown(tokens)}).`,
     );
   }
   tx.roles.remove(role);

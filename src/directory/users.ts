@@ -2,10 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { customAlphabet } from 'nanoid';
 import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { Token, User } from '../model/records.js';
+import type { User } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
-import { mayHold } from '../policy/tokens.js';
-import { ALLOWED } from '../policy/verdict.js';
+import { grantIn } from '../policy/actions.js';
 import { isPersonal } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
@@ -36,6 +35,7 @@ export async function insertUser(tx: Transaction, author: Author, user: User): P
   if (user.uid > maxUid)
     throw new ServiceError('UIDS_USED_UP', `Every uid up to max-uid, ${maxUid}, has been given out.`);
   await prepareReferences(tx, author, user);
+  await leaveEmailWithHolder(tx, user);
   tx.counters.nextUid = Math.max(nextUid, user.uid + 1);
   return tx.users.insert(user);
 }
@@ -46,17 +46,18 @@ export async function saveUser(tx: Transaction, author: Author, before: User, af
   await prepareReferences(tx, author, after, before);
   if (!isActiveSuper(after)) await keepLastSuperUser(tx, before);
 
-  const changed = (['pw', 'disabled', 'superUser', 'certificates'] as const).some(
-    (field) => !isDeepStrictEqual(before[field], after[field]),
-  );
-  if (changed) await endTokens(tx, before, (token) => isVoided(token, before, after, author));
-  if (after.superUser && !before.superUser) await shortenLogins(tx, after, author);
-  return tx.users.update(before, { ...after, ...updated(before, tx.now, author.name) });
+  await endVoidedTokens(tx, author, before, after);
+  if (after.emailKey !== before.emailKey) await leaveEmailWithHolder(tx, after);
+  return tx.users.update(before, {
+    ...after,
+    keptEmail: after.keptEmail === after.emailKey ? after.keptEmail : '',
+    ...updated(before, tx.now, author.name),
+  });
 }
 
 export async function removeUser(tx: Transaction, user: User): Promise<User> {
   await keepLastSuperUser(tx, user);
-  await endTokens(tx, user, () => true);
+  await endTokens(tx, user);
   tx.users.remove(user);
   return user;
 }
@@ -68,26 +69,33 @@ export function resetPassword(tx: Transaction, author: Author, user: User, pw: s
 
 export const isActiveSuper = (user: User): boolean => user.superUser && !user.disabled;
 
-function isVoided(token: Token, before: User, after: User, author: Author): boolean {
-  if (mayHold(after, token.kind) !== ALLOWED) return true;
-  if (token.certificate && !after.certificates.includes(token.certificate)) return true;
-  return after.pw !== before.pw && token.kind === 'temporary' && token.id !== author.tokenId;
+async function endVoidedTokens(tx: Transaction, author: Author, before: User, after: User): Promise<void> {
+  if (after.disabled) return before.disabled ? undefined : endTokens(tx, after);
+  for (const certificate of before.certificates)
+    if (!after.certificates.includes(certificate)) await endTokens(tx, after, { certificate });
+  if (after.pw !== before.pw) await endTokens(tx, after, { kinds: 'logins', spare: author.tokenId ?? '' });
+  if (!after.superUser || before.superUser) return;
+  await endTokens(tx, after, { kinds: 'keys' });
+  // A token exchanged for 30 days must not become a super user's token for 30 days.
+  const { tokenTtl, maxLoginAge } = author.settings;
+  await endTokens(tx, after, {
+    kinds: 'logins',
+    expiresAt: tx.now + tokenTtl,
+    notAfter: tx.now + maxLoginAge,
+  });
 }
 
-/** A token exchanged for 30 days must not become a super user's token for 30 days. */
-async function shortenLogins(tx: Transaction, user: User, { settings }: Author): Promise<void> {
-  for (const token of await tx.tokens.find('uid', user.uid)) {
-    const expiresAt = Math.min(token.expiresAt, tx.now + settings.tokenTtl);
-    const notAfter = Math.min(token.notAfter, Math.max(expiresAt, tx.now + settings.maxLoginAge));
-    if (expiresAt < token.expiresAt || notAfter < token.notAfter)
-      await tx.tokens.update(token, { expiresAt, notAfter });
-  }
+/** Several users may have one email, but only the first logs in by it. */
+async function leaveEmailWithHolder(tx: Transaction, { emailKey }: User): Promise<void> {
+  const [holder, another] = await tx.users.find('emailKey', emailKey, 2);
+  if (holder && !another && !holder.keptEmail) tx.users.replace(holder, { ...holder, keptEmail: emailKey });
 }
 
 async function keepLastSuperUser(tx: Transaction, leaving: User): Promise<void> {
   if (!isActiveSuper(leaving)) return;
-  const supers = await tx.users.find('superUser', true);
-  if (supers.some((user) => isActiveSuper(user) && user.uid !== leaving.uid)) return;
+  const supers = (limit?: number) => tx.users.find('superUser', true, limit);
+  const stays = (user: User) => isActiveSuper(user) && user.uid !== leaving.uid;
+  if ((await supers(10)).some(stays) || (await supers()).some(stays)) return;
   throw new ServiceError(
     'LAST_SUPER_USER',
     `${quote(leaving.name)} is the last enabled super user. Make another first.`,
@@ -109,10 +117,12 @@ async function prepareReferences(tx: Transaction, author: Author, user: User, be
   }
   assertRolesExist(tx.world, 'roles', user.roles);
   for (const { group } of user.roles) {
-    if (!tx.world.group(group)) await insertGroup(tx, author, { name: group });
+    if (tx.world.group(group) || (before && grantIn(before.roles, group))) continue;
+    if (author.settings.strict) throw invalid('roles', `names ${quote(group)}, which is not a group`);
+    await insertGroup(tx, author, { name: group });
   }
   if (isPersonal(user.parentGroup)) throw personalGroupError();
-  if (user.parentGroup && !tx.world.group(user.parentGroup)) {
+  if (user.parentGroup && user.parentGroup !== before?.parentGroup && !tx.world.group(user.parentGroup)) {
     throw invalid('parent_group', `names ${quote(user.parentGroup)}, which is not a group`);
   }
 }

@@ -51,6 +51,8 @@ export const REASONS = {
   NOT_READABLE: ['PERMISSION_DENIED', 'The `directory` setting hides it from the caller.'],
   ACTION_NOT_HELD: ['PERMISSION_DENIED', 'It would hand on an action that the giver lacks.'],
   OUTSIDE_SCOPE: ['PERMISSION_DENIED', "It reaches beyond the token's scope."],
+  OUTLIVES_KEY: ['PERMISSION_DENIED', 'It would let a key act past its own expiry.'],
+  STRICT: ['PERMISSION_DENIED', 'The setting `strict` forbids it.'],
   NAME_RETIRED: ['PERMISSION_DENIED', "Only a super user may reuse a deleted group's name."],
   PASSWORD_CHANGE_REQUIRED: ['PERMISSION_DENIED', 'The user must change their password first.'],
   WRONG_PASSWORD: ['PERMISSION_DENIED', 'The current password given to ChangePassword is wrong.'],

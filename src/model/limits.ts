@@ -22,6 +22,10 @@ export const LIMITS = {
   passwordBytes: 1024,
   /** How many different scopes may limit one token: its own and those it inherited. */
   scopesPerToken: 16,
+  /** The live tokens, and the managers, through which a token has come down. */
+  ancestorsPerToken: 100,
+  /** The users and roles that a bulk call changes with `all_or_none`, which must be one commit. */
+  changesAtOnce: 5000,
   /** A stored record as JSON. Only a token's scopes come near it, and MongoDB could not commit a much larger one. */
   recordBytes: 2 * 1024 * 1024,
   /** The longest life of an exchanged token, and the longest grace period of a rotated secret. */

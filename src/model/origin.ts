@@ -1,4 +1,5 @@
 import { OURSELVES, type Waiter } from './fair-share.js';
+import type { Agent } from './records.js';
 
 /** The actors of changes that no user made. No user name can have parentheses. */
 export const SYSTEM = '(system)';
@@ -17,3 +18,5 @@ export const localOrigin = (method: string): Origin => ({
   requestId: '',
   address: () => '',
 });
+
+export const withoutToken = (actor: string): Agent => ({ actor, actorTokenId: '', actorTokenMaker: '' });

@@ -42,6 +42,10 @@ export interface User extends Stamp {
   certificates: string[];
   personalDesc: string;
   personalQuotas: Quota[];
+  /** Their first role came from someone who did not manage them, so only super users do. */
+  managedBySuperUsers: boolean;
+  /** The email key, if they had it alone when another user took it too. They go on logging in by it. */
+  keptEmail: string;
 }
 
 export interface Group extends Stamp {
@@ -112,6 +116,66 @@ export interface Token {
   parentId: string;
   certificate: string;
   jwt: boolean;
+  audience: string;
+  /** For an access key, `uid$keyName`. */
+  keyLogin: string;
+  /** The count of audit events when it was made or last rotated, which tells whether an ending came after it. */
+  serial: number;
+  /** Who made it, or `NOBODY`, and through which token. */
+  makerUid: number;
+  madeThrough: string;
+  /** After a refresh, the id that the login began with. Its descendants know it by that one. */
+  firstId: string;
+  /** The tokens through which it was made or rotated, and theirs. */
+  ancestors: string[];
+  /** The uids of the managers who made or rotated it or an ancestor for someone else, and so may know its secret. */
+  sponsors: number[];
+  /** The scopes and sponsors of the secret before a rotation. */
+  graceScopes: Scope[];
+  graceSponsors: number[];
+}
+
+/** In place of a uid: the operator, or a user who is not known. */
+export const NOBODY = -1;
+
+/** Some tokens, all of which have `value` in the index `by`. */
+export interface TokenChoice {
+  by: 'uid' | 'parentId' | 'ancestor' | 'sponsor';
+  value: string;
+  /** `keys` includes the logins that were derived from them. */
+  kinds: 'all' | 'logins' | 'keys';
+  /** If set: all but this token; only logins by this certificate; only those that no refresh takes past this time. */
+  spare: string;
+  certificate: string;
+  dueBy: number;
+  /** With these the tokens are cut short, and not ended at once. */
+  expiresAt: number;
+  notAfter: number;
+}
+
+/** Who did something, as the audit trail has it. */
+export interface Agent {
+  actor: string;
+  actorTokenId: string;
+  actorTokenMaker: string;
+}
+
+/**
+ * A change that is too large for one commit: the deletion of the group `value`, or the end of some tokens. It holds
+ * from its own commit on, since every cache has all endings. It is removed once the records have been tidied to match.
+ */
+export interface Ending extends Omit<TokenChoice, 'by'>, Agent {
+  /** Tokens with a higher `serial` came later, and are left alone. */
+  id: number;
+  by: TokenChoice['by'] | 'group';
+  /** The user whose tokens they are or who made them. The user may be gone before they are. */
+  uid: number;
+  target: string;
+  /** The last token that tidying has looked at. */
+  after: string;
+  method: string;
+  address: string;
+  requestId: string;
 }
 
 export interface Difference {
@@ -125,6 +189,9 @@ export interface AuditEvent {
   time: number;
   action: string;
   actor: string;
+  /** Events of format 1 lack these two. */
+  actorTokenId?: string;
+  actorTokenMaker?: string;
   target: string;
   group: string;
   tokenId: string;
@@ -147,6 +214,8 @@ export interface Change {
   roles: Role[];
   removedGroups: string[];
   removedRoles: string[];
+  endings: Ending[];
+  removedEndings: number[];
 }
 
 export interface Records {
@@ -156,6 +225,7 @@ export interface Records {
   imported: ImportMark;
   roles: Role;
   tokens: Token;
+  endings: Ending;
   events: AuditEvent;
   changes: Change;
 }
@@ -176,4 +246,6 @@ export interface Head {
   seq: number;
   counters: Counters;
   sizes: Partial<Record<TableName, number>>;
+  /** While records of an earlier format remain: the table that is being upgraded, and the last key that is done. */
+  upgrading?: { table: TableName; after: string } | null;
 }

@@ -62,6 +62,18 @@ export const SETTINGS = {
   },
   tokenTtl: setting('duration', '8h', parse.duration(), 'How long a login lasts.'),
   maxLoginAge: setting('duration', '7d', parse.duration(), 'The age past which Refresh cannot take a login.'),
+  maxKeyAge: setting(
+    'duration',
+    '',
+    (text) => (text ? parse.duration()(text) : 0),
+    'The longest life of a key that is made through the API. Without it a key may last for good.',
+  ),
+  maxTokens: count(
+    10_000,
+    2,
+    1e6,
+    "How many tokens a user may have, half of them keys. A login past that ends the user's oldest logins.",
+  ),
   minPasswordLength: count(8, 1, LIMITS.passwordBytes, 'The fewest characters in a new password.'),
   maxPasswordLength: count(
     LIMITS.passwordBytes,

@@ -9,7 +9,19 @@ import { actionsOf, ADMIN, ADMINISTER, EVERY_ACTION, isPersonal, personalName, t
 export interface Actor {
   user: User;
   scopes: Scope[];
+  sponsors?: Sponsor[];
 }
+
+/** A manager who may know the secret of another user's token, having made or rotated it or an ancestor. */
+export interface Sponsor {
+  uid: number;
+  /** Absent once they have been deleted. */
+  user: User | undefined;
+}
+
+/** Whether every sponsor is still enabled, and passes a test in their own right. */
+export const everySponsor = ({ sponsors = [] }: Actor, test: (sponsor: Actor) => boolean): boolean =>
+  sponsors.every(({ user }) => user && !user.disabled && test({ user, scopes: [] }));
 
 export const isScoped = (actor: Actor): boolean => actor.scopes.length > 0;
 
@@ -24,11 +36,16 @@ export function may(world: World, actor: Actor, action: string, group: string): 
 /** Why the actor may do the action in the group, if they may. */
 export function basisFor(
   world: World,
-  { user, scopes }: Actor,
+  actor: Actor,
   action: string,
   group: string,
 ): Grant | 'super user' | undefined {
+  const { user, scopes } = actor;
   for (const scope of scopes) if (!scopeAllows(world, scope, action, group)) return undefined;
+  // A manager who has lost a group must not get it back through a token that they made for another.
+  const administers = action === ADMINISTER || action === EVERY_ACTION;
+  if (administers && !everySponsor(actor, (sponsor) => may(world, sponsor, ADMINISTER, group)))
+    return undefined;
   return user.superUser ? 'super user' : grantFor(world, user, action, group);
 }
 
@@ -87,12 +104,16 @@ export function mustBeSuper(actor: Actor, what: string): Verdict {
 
 export function mustAdminister(world: World, actor: Actor, group: string, what: string): Verdict {
   if (may(world, actor, ADMINISTER, group)) return ALLOWED;
-  return deny('NOT_GROUP_ADMIN', `Only an admin of group ${quote(group)} may ${what}.`);
+  const hint = may(world, { ...actor, sponsors: [] }, ADMINISTER, group)
+    ? ' The manager who made this token no longer is one.'
+    : '';
+  return deny('NOT_GROUP_ADMIN', `Only an admin of group ${quote(group)} may ${what}.${hint}`);
 }
 
 /** A custom role can have `administer` and little else. Its holder must not hand on what they lack. */
 export function mustHoldAll(world: World, actor: Actor, grant: Grant): Verdict {
-  if (holdsAll(world, actor, grant)) return ALLOWED;
+  if (holdsAll(world, actor, grant) && everySponsor(actor, (sponsor) => holdsAll(world, sponsor, grant)))
+    return ALLOWED;
   const what = `every action of role ${quote(grant.role)} in group ${quote(grant.group)}`;
   return deny('ACTION_NOT_HELD', `This takes ${what}, which ${quote(actor.user.name)} does not have here.`);
 }

@@ -1,4 +1,5 @@
-import { isSuper, type Actor, may } from './actions.js';
+import { printable } from '../model/printable.js';
+import { type Actor, isSuper, may } from './actions.js';
 import type { Decision, Question } from './check.js';
 import type { World } from './world.js';
 
@@ -18,14 +19,21 @@ export function explain(world: World, subject: Actor, question: Question, decisi
     return `${name} has ${summary(grants)}`;
   }
   if (decision.missing.length === 0) return 'the object has no owners, so only a super user may act on it';
-  const where = summary(decision.missing.map((group) => `"${group}"`));
+  const where = summary(decision.missing.map((group) => `"${printable(group)}"`));
+  const unsponsored = { ...subject, sponsors: [] };
+  if (
+    subject.sponsors?.length &&
+    decision.missing.every((group) => may(world, unsponsored, question.action, group))
+  )
+    return `the manager who made this token no longer administers ${where}`;
+  const action = printable(question.action);
   const unscoped = { user: subject.user, scopes: [] };
   const scopeAlone =
     subject.scopes.length > 0 &&
     decision.missing.every((group) => may(world, unscoped, question.action, group));
   return scopeAlone
-    ? `the token's scope does not allow "${question.action}" in ${where}`
-    : `${name} has no role that allows "${question.action}" in ${where}`;
+    ? `the token's scope does not allow "${action}" in ${where}`
+    : `${name} has no role that allows "${action}" in ${where}`;
 }
 
 function summary(items: string[]): string {

@@ -1,9 +1,20 @@
 import { quote } from '../model/errors.js';
-import type { Grant, Scope, ScopeGrant, Token, User } from '../model/records.js';
-import { type Actor, grantIn, holdsAll, isSelf, may, scopeAllows } from './actions.js';
+import type { Agent, Grant, Scope, ScopeGrant, Token, User } from '../model/records.js';
+import {
+  type Actor,
+  everySponsor,
+  flowsInto,
+  grantIn,
+  holdsAll,
+  isSelf,
+  isSuper,
+  may,
+  scopeAllows,
+  type Sponsor,
+} from './actions.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMINISTER, isPersonal, type World } from './world.js';
+import { actionsOf, ADMIN, ADMINISTER, isPersonal, lineage, type World } from './world.js';
 
 /** When a token counts, who may handle it, and how far a new one may reach. */
 
@@ -15,8 +26,15 @@ export interface Presented {
 
 /** The holder of a live token. */
 export interface Holder extends Actor {
+  sponsors: Sponsor[];
   token: Token;
   presented: Presented;
+}
+
+/** The holder as the audit trail names them. The maker is whoever else may know the secret. */
+export function agentOf({ user, token, sponsors }: Pick<Holder, 'user' | 'token' | 'sponsors'>): Agent {
+  const makers = sponsors.map((sponsor) => sponsor.user?.name ?? `(uid ${sponsor.uid})`);
+  return { actor: user.name, actorTokenId: token.id, actorTokenMaker: makers.join(', ') || token.createdBy };
 }
 
 export const isExpired = (token: Token, now: number): boolean =>
@@ -50,6 +68,23 @@ export function mayManageTokens(world: World, actor: Actor, owner: User): Verdic
   return isSelf(actor, owner) ? ALLOWED : mustManage(world, actor, owner);
 }
 
+export function mayHandleToken(world: World, actor: Actor, owner: User, token: Token): Verdict {
+  const verdict = mayManageTokens(world, actor, owner);
+  return verdict === ALLOWED ? mayReachToken(world, actor, token) : verdict;
+}
+
+/** False only for an actor who is sure to manage nobody. */
+export function mayManageAnyone(world: World, { user }: Actor): boolean {
+  return (
+    user.superUser || user.roles.some(({ group }) => may(world, { user, scopes: [] }, ADMINISTER, group))
+  );
+}
+
+/** Anyone may take back what they issued. Their manager may only where they manage its holder too. */
+export function mayEndIssued(world: World, actor: Actor, issuer: User, holder: User): Verdict {
+  return isSelf(actor, issuer) ? ALLOWED : mayManageTokens(world, actor, holder);
+}
+
 /** A scoped actor reads, changes and ends only tokens that are no wider than itself. */
 export function mayReachToken(world: World, actor: Actor, token: Token): Verdict {
   const reachable = actor.scopes.every((limit) =>
@@ -79,7 +114,7 @@ export function mayAskForScope(world: World, holder: Actor, grants: Grant[]): Ve
   const beyond = grants.find((grant) => !world.group(grant.group) || !holdsAll(world, holder, grant));
   if (!beyond) return ALLOWED;
   const asked = `The scope asks for ${quote(beyond.role)} in ${quote(beyond.group)}`;
-  return holder.scopes.length > 0 && holdsAll(world, { user: holder.user, scopes: [] }, beyond)
+  return holdsAll(world, { user: holder.user, scopes: [] }, beyond)
     ? deny('OUTSIDE_SCOPE', `${asked}, which is beyond the credential that asks.`)
     : deny('ACTION_NOT_HELD', `${asked}, which is more than ${quote(holder.user.name)} holds.`);
 }
@@ -99,12 +134,73 @@ export function shownScope(world: World, scopes: Scope[]): ScopeGrant[] {
   return (scopes.at(-1)?.grants ?? []).filter(stands);
 }
 
-/** What other services may rely on without asking: those grants, less any that an inherited scope cuts. */
-export function assuredScope(world: World, scopes: Scope[]): Grant[] {
-  return shownScope(world, scopes).filter((grant) =>
-    scopes.every((limit) => grantIsWithin(world, grant, limit)),
-  );
+/**
+ * What other services may rely on without asking: roles that the holder has in full, by their own grants and by
+ * every scope. Nothing if the holder has all that their user has.
+ */
+export function assuredScope(world: World, holder: Actor): Grant[] | undefined {
+  if (holder.scopes.length === 0 && everySponsor(holder, isSuper)) return undefined;
+  const lists = [
+    shownScope(world, holder.scopes),
+    holder.user.roles,
+    ...holder.scopes.map(({ grants }) => grants),
+  ];
+  const assured = new Map<string, string[]>();
+  const covers = (held: string, role: string) =>
+    held === ADMIN || actionsOf(world, role).every((action) => actionsOf(world, held).includes(action));
+  const groups = [...new Set(lists.flat().map(({ group }) => group))].map((name) => lineage(world, name));
+  for (const line of groups.sort((a, b) => a.length - b.length)) {
+    const group = line[0]?.name;
+    if (group === undefined) continue;
+    const named = line.flatMap(({ name }) =>
+      lists.flatMap((grants) => grantIn<Grant>(grants, name)?.role ?? []),
+    );
+    const above = line
+      .slice(1)
+      .flatMap(({ name }) => assured.get(name) ?? [])
+      .filter((role) => flowsInto(role, group));
+    const own = grantIn<Grant>(lists[0] ?? [], group)?.role;
+    const roles: string[] = [];
+    for (const role of new Set([...named, 'user', 'reader'])) {
+      const implied = role !== own && [...above, ...roles].some((held) => covers(held, role));
+      if (!implied && holdsAll(world, holder, { group, role })) roles.push(role);
+    }
+    assured.set(group, roles);
+  }
+  return [...assured].flatMap(([group, roles]) => roles.map((role) => ({ group, role })));
 }
+
+/** What limits the secret at a position of a token's hashes. */
+export function limitsOf(token: Token, position: number): Pick<Token, 'scopes' | 'sponsors'> {
+  return position > 0 ? { scopes: token.graceScopes, sponsors: token.graceSponsors } : token;
+}
+
+/** `key` is the one that the caller's token is or was derived from, if any. `target` is the one to be rotated. */
+export function mayReceiveSecret(
+  caller: Token,
+  key: Token | undefined,
+  strict: boolean,
+  target?: Token,
+): Verdict {
+  if (caller.audience)
+    return deny('OUTSIDE_SCOPE', 'A token that is meant for another service gets no key here.');
+  if (!key || key.id === target?.id) return ALLOWED;
+  if (strict)
+    return deny('STRICT', 'A key cannot create or rotate another key. Log in as the user or a manager.');
+  return target && outlasts(target.expiresAt, key.expiresAt)
+    ? deny('OUTLIVES_KEY', 'A key cannot rotate one that outlives it.')
+    : ALLOWED;
+}
+
+/** A key puts off neither its own expiry nor that of the keys that made it, and no other past its own. */
+export function maySetExpiry(key: Token | undefined, target: Token, expiresAt: number): Verdict {
+  if (!key || !outlasts(expiresAt, target.expiresAt)) return ALLOWED;
+  if (!key.ancestors.includes(target.id) && !outlasts(expiresAt, key.expiresAt)) return ALLOWED;
+  return deny('OUTLIVES_KEY', "A key cannot put off its own expiry, or another's past its own.");
+}
+
+/** Compares two expiries, of which 0 is never. */
+export const outlasts = (a: number, b: number): boolean => (a || Infinity) > (b || Infinity);
 
 function isWithin(world: World, scope: Scope, limit: Scope): boolean {
   return scope.grants.every((grant) => grantIsWithin(world, grant, limit));

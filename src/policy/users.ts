@@ -2,6 +2,7 @@ import { quote } from '../model/errors.js';
 import type { Grant, User } from '../model/records.js';
 import {
   type Actor,
+  everySponsor,
   grantIn,
   isScoped,
   isSelf,
@@ -19,6 +20,12 @@ import { ADMIN, ADMINISTER, type World } from './world.js';
 export function mustManage(world: World, actor: Actor, user: User): Verdict {
   if (isSuper(actor)) return ALLOWED;
   if (user.superUser) return mustBeSuper(actor, 'manage a super user');
+  if (user.managedBySuperUsers) {
+    return deny(
+      'NOT_MANAGER',
+      `The first role of ${quote(user.name)} came from someone who did not manage them, so only a super user does.`,
+    );
+  }
   const groups = user.roles.map((grant) => grant.group);
   if (user.parentGroup) groups.push(user.parentGroup);
   if (groups.length > 0 && groups.every((group) => may(world, actor, ADMINISTER, group))) return ALLOWED;
@@ -27,6 +34,16 @@ export function mustManage(world: World, actor: Actor, user: User): Verdict {
     `Managing ${quote(user.name)} takes a super user, or an admin of every group in that user's roles and ` +
       'parent_group, of which there must be one.',
   );
+}
+
+/**
+ * Nobody comes to manage a user by giving them a role: whether a user stays with the super users once the actor
+ * has set their roles or parent group.
+ */
+export function staysWithSuperUsers(world: World, actor: Actor, before: User, after: User): boolean {
+  if (isSuper(actor)) return false;
+  const first = before.roles.length === 0 && after.roles.length > 0;
+  return before.managedBySuperUsers || (first && mustManage(world, actor, before) !== ALLOWED);
 }
 
 export function mayCreateUser(world: World, actor: Actor, user: User): Verdict {
@@ -39,11 +56,17 @@ export function mayCreateUser(world: World, actor: Actor, user: User): Verdict {
 }
 
 export function mayDeleteUser(world: World, actor: Actor, user: User): Verdict {
-  return allOf(notOnSelf(actor, user, 'delete'), mustManage(world, actor, user));
+  return allOf(notOnSelf(actor, user, 'delete'), mustManage(world, actor, user), notOnSponsor(actor, user));
 }
 
 /** Each field that differs is judged by its own rule. */
-export function mayUpdateUser(world: World, actor: Actor, before: User, after: User): Verdict {
+export function mayUpdateUser(
+  world: World,
+  actor: Actor,
+  before: User,
+  after: User,
+  strict: boolean,
+): Verdict {
   const differs = (...fields: (keyof User)[]) =>
     fields.some((field) => JSON.stringify(before[field]) !== JSON.stringify(after[field]));
   const verdicts = changedRoles(before.roles, after.roles).map(({ group, role }) =>
@@ -54,6 +77,8 @@ export function mayUpdateUser(world: World, actor: Actor, before: User, after: U
     verdicts.push(mustBeSuper(actor, `change a user's ${fields}`));
   }
   if (differs('email', 'realName', 'pw')) verdicts.push(mayEditProfile(actor, before));
+  if (differs('pw') && strict && isSelf(actor, before))
+    verdicts.push(deny('STRICT', 'Changing your password takes the current one. Use ChangePassword.'));
   if (differs('pw') && before.mustChangePassword && isSelf(actor, before)) {
     // Otherwise a stolen key could undo a reset.
     verdicts.push(deny('PASSWORD_CHANGE_REQUIRED', 'After a reset, only ChangePassword sets the password.'));
@@ -63,6 +88,7 @@ export function mayUpdateUser(world: World, actor: Actor, before: User, after: U
       notOnSelf(actor, before, 'disable'),
       mustManage(world, actor, before),
       mustManage(world, actor, after),
+      notOnSponsor(actor, before),
     );
   }
   return allOf(...verdicts);
@@ -74,6 +100,12 @@ export function mayEditProfile(actor: Actor, user: User): Verdict {
   if (!isSelf(actor, user)) {
     return deny('NOT_SELF', 'Only the user or a super user may change an email, real name or password.');
   }
+  // Otherwise a former super user could turn a token that they made into a login with no such tie.
+  if (!isScoped(actor) && !everySponsor(actor, isSuper))
+    return deny(
+      'NOT_SELF',
+      'The super user who made this token no longer is one, so it cannot change its user.',
+    );
   return isScoped(actor) ? deny('OUTSIDE_SCOPE', 'A scoped token cannot change its user.') : ALLOWED;
 }
 
@@ -86,6 +118,7 @@ export function maySetRole(world: World, actor: Actor, user: User, group: string
     role === undefined ? mayChangeMembers(world, actor, group) : mayGrant(world, actor, { group, role }),
     notOnSelf(actor, user, 'change the roles of'),
     user.superUser ? mustBeSuper(actor, "change a super user's roles") : ALLOWED,
+    notOnSponsor(actor, user),
   );
 }
 
@@ -101,7 +134,11 @@ export function mayResetPassword(world: World, actor: Actor, user: User): Verdic
   if (isSuper(actor)) return ALLOWED;
   if (!user.parentGroup) return mustBeSuper(actor, 'reset the password of a user with no parent_group');
   const held = [...user.roles, { group: user.parentGroup, role: ADMIN }];
-  return allOf(mustManage(world, actor, user), ...held.map((grant) => mustHoldAll(world, actor, grant)));
+  return allOf(
+    mustManage(world, actor, user),
+    ...held.map((grant) => mustHoldAll(world, actor, grant)),
+    notOnSponsor(actor, user),
+  );
 }
 
 /** The groups in which two role lists differ, with the role afterwards, if any. */
@@ -116,4 +153,10 @@ function mayGrant(world: World, actor: Actor, grant: Grant): Verdict {
 
 function notOnSelf(actor: Actor, user: User, verb: string): Verdict {
   return isSelf(actor, user) ? deny('NOT_ON_SELF', `Nobody may ${verb} their own account.`) : ALLOWED;
+}
+
+function notOnSponsor({ sponsors = [] }: Actor, user: User): Verdict {
+  return sponsors.some(({ uid }) => uid === user.uid)
+    ? deny('NOT_ON_SELF', `${quote(user.name)} made this token, so it cannot change their account.`)
+    : ALLOWED;
 }

@@ -1,13 +1,16 @@
 import type { Logger } from 'pino';
 import type { LastUse } from '../credentials/tokens/last-use.js';
 import { type FailedLogins, LOGIN_FAILED } from '../directory/audit/failed-logins.js';
+import { betweenSlices } from '../directory/slices.js';
 import type { Records } from '../model/records.js';
 import type { Settings } from '../model/settings.js';
 import type { Selection } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
 import type { Store } from '../store/store.js';
+import type { Tidier } from './tidier.js';
 
 const BATCH = 250;
+const TIDY_MS = 1000;
 const SAVE_FAILED_LOGINS_MS = 1000;
 
 interface Dependencies {
@@ -16,6 +19,7 @@ interface Dependencies {
   log: Logger;
   lastUse: LastUse;
   failedLogins: FailedLogins;
+  tidier: Tidier;
 }
 
 /** Starts the background work. No decision waits on it: expiry is judged at each use. Returns how to stop. */
@@ -25,6 +29,7 @@ export function startHousekeeping({
   log,
   lastUse,
   failedLogins,
+  tidier,
 }: Dependencies): () => Promise<void> {
   let stopped = false;
   const report = (error: unknown) =>
@@ -40,6 +45,7 @@ export function startHousekeeping({
 
   const timers = [
     every(SAVE_FAILED_LOGINS_MS, () => failedLogins.save()),
+    every(TIDY_MS, () => tidier.run()),
     every(settings.housekeepingInterval, async () => {
       const now = Date.now();
       await purge(store, 'tokens', { where: { index: 'expiresAt', between: [1, now] } });
@@ -58,7 +64,7 @@ export function startHousekeeping({
   return async () => {
     stopped = true;
     timers.forEach(clearTimeout);
-    await Promise.allSettled([failedLogins.save(), lastUse.save(store, true)]);
+    await Promise.allSettled([tidier.stop(), failedLogins.save(), lastUse.save(store, true)]);
   };
 }
 
@@ -76,5 +82,6 @@ async function purge<T extends 'tokens' | 'events'>(
       for (const row of await draft.stored.select({ ...selection, limit: BATCH }))
         if (doomed(row)) draft.remove(row);
     });
+    await betweenSlices();
   }
 }

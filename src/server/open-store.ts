@@ -1,8 +1,14 @@
+import { CommandError } from '../model/errors.js';
 import { describeLocation, isMongoUri } from '../model/store-location.js';
-import type { Backend, Opening } from '../store/backend.js';
+import { type Backend, FORMAT, type Opening } from '../store/backend.js';
 import { Store } from '../store/store.js';
+import { isOutdated, settledHead, upgrade } from '../store/upgrade.js';
 
-type Options = Partial<Opening> & { cacheSize?: number };
+type Options = Partial<Opening> & {
+  cacheSize?: number;
+  /** Refuse a store of an earlier format, since opening it would change it. */
+  unchanged?: boolean;
+};
 
 const onStandardError = (message: string) => console.error(message);
 
@@ -21,11 +27,21 @@ export async function openBackend(
 
 export async function openStore(
   location: string,
-  { cacheSize = 1000, ...options }: Options = {},
+  { cacheSize = 1000, unchanged, ...options }: Options = {},
 ): Promise<Store> {
   const backend = await openBackend(location, options);
   const store = new Store(backend, cacheSize);
   try {
+    if (isOutdated(await settledHead(backend))) {
+      if (unchanged)
+        throw new CommandError(
+          'The store has an earlier format. Start the server on it once, which upgrades it.',
+        );
+      (options.warn ?? onStandardError)(
+        `Upgrading the store to format ${FORMAT}. Earlier releases will no longer open it.`,
+      );
+      await upgrade(backend);
+    }
     await store.confirm();
   } catch (error) {
     await backend.close();

@@ -25,6 +25,7 @@ import { userHandlers } from '../services/users/handlers.js';
 import type { Store } from '../store/store.js';
 import { RESTORE_UNFINISHED } from '../transfer/restore.js';
 import { openStore } from './open-store.js';
+import { Tidier } from './tidier.js';
 
 /** What a running server is made of. Each part declares the few that it uses, and only start-up sees them all. */
 export interface Parts {
@@ -37,6 +38,7 @@ export interface Parts {
   signingKeys: SigningKeys;
   lastUse: LastUse;
   failedLogins: FailedLogins;
+  tidier: Tidier;
 }
 
 export async function createParts(settings: Settings, log: Logger): Promise<Parts> {
@@ -57,6 +59,7 @@ export async function createParts(settings: Settings, log: Logger): Promise<Part
     metrics: new Metrics(store),
     throttle: new Throttle(settings),
     lastUse: new LastUse(),
+    tidier: new Tidier(store),
     failedLogins: new FailedLogins(store),
   };
 }
@@ -66,7 +69,7 @@ export function createPipeline(parts: Parts): Pipeline {
   const login = { prover: new Prover(ways, parts.failedLogins), issuer: new Issuer(parts) };
   const authenticator = new TokenAuthenticator(parts.store.cache, parts.lastUse);
   return new Pipeline(
-    { ...parts, authenticator, audit: recordEdits },
+    { ...parts, authenticator, audit: recordEdits, tidy: () => parts.tidier.runBriefly() },
     {
       LoginService: loginHandlers({ ...parts, ...login }),
       AccessService: accessHandlers(parts),

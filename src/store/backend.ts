@@ -3,7 +3,7 @@ import type { Head, Records, TableName } from '../model/records.js';
 import type { IndexValue, Key } from './tables.js';
 
 /** The version of the stored format. A release that changes the format raises it and adds a migration. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 export const EMPTY_HEAD: Head = {
   format: FORMAT,
@@ -26,9 +26,12 @@ export class NoStoreError extends CommandError {
   }
 }
 
-/** Records in the order of their keys; with `between`, in no particular order. */
+/** Records in the order of their keys; with `anyOf` or `between`, in no particular order. */
 export interface Selection {
-  where?: { index: string; equals: IndexValue } | { index: string; between: [number, number] };
+  where?:
+    | { index: string; equals: IndexValue }
+    | { index: string; anyOf: IndexValue[] }
+    | { index: string; between: [number, number] };
   /** Only keys past this one, in the direction of travel. */
   after?: Key;
   descending?: boolean;
@@ -64,6 +67,8 @@ export interface Backend extends Reader {
   readonly warning: string | undefined;
   /** Resolves once it is certain that no other server has taken over the writes from the one we read. */
   proveCurrent(): Promise<void>;
+  /** Adds the tables and indexes that a store of an earlier format lacks. */
+  extend(): Promise<void>;
   /** The latest head, or nothing while a change is only partly visible. */
   head(): Promise<Head | undefined>;
   /**

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import type { Directory } from './directory.js';
 import type { Change, Token, User } from '../model/records.js';
+import { settled, Tree } from '../policy/tree.js';
+import type { Directory } from './directory.js';
 import type { Tables } from './table.js';
-import { Tree } from '../policy/tree.js';
 
 /**
  * The store as of one entry of the change log: the whole tree, and the users and tokens in recent use.
@@ -17,6 +17,7 @@ export class Cache implements Directory {
   private readonly tokens: LRUCache<string, Token>;
   private readonly users: LRUCache<number, User>;
   private readonly uids: LRUCache<string, number>;
+  private readonly gone = new LRUCache<number, true>({ max: 1000 });
   /** For each load under way, the changes that were applied since it began. */
   private readonly loads = new Set<Change[]>();
 
@@ -32,11 +33,17 @@ export class Cache implements Directory {
 
   /** Only what is in memory. Finding nothing here says nothing about the store. */
   heldToken(hash: string): Token | undefined {
-    return this.counted(this.tokens.get(hash));
+    const token = this.counted(this.tokens.get(hash));
+    return token && this.world.standing(token);
   }
 
   heldUser(uid: number): User | undefined {
     return this.counted(this.users.get(uid));
+  }
+
+  /** Whether the user of a uid that a token names is known to have been deleted. No uid comes back. */
+  isGone(uid: number): boolean {
+    return this.gone.has(uid);
   }
 
   async tokenByHash(hash: string): Promise<Token | undefined> {
@@ -45,7 +52,11 @@ export class Cache implements Directory {
       this.load(
         () => this.tables.tokens.findOne('hash', hash),
         (change) => change.tokenHashes.includes(hash),
-        (token) => this.tokens.set(hash, token),
+        (token) => {
+          this.tokens.set(hash, token);
+          // An ending is dropped once it has been carried out, so it is applied before any further wait.
+          return this.world.standing(token);
+        },
       )
     );
   }
@@ -54,12 +65,18 @@ export class Cache implements Directory {
     return this.heldUser(uid) ?? this.loadUser(() => this.tables.users.findOne('uid', uid));
   }
 
+  async sponsorByUid(uid: number): Promise<User | undefined> {
+    const user = this.isGone(uid) ? undefined : await this.userByUid(uid);
+    if (!user) this.gone.set(uid, true);
+    return user;
+  }
+
   async userByName(name: string): Promise<User | undefined> {
     const known = this.users.get(this.uids.get(name) ?? -1);
-    return (
+    const user =
       this.counted(known?.name === name ? known : undefined) ??
-      this.loadUser(() => this.tables.users.get(name))
-    );
+      (await this.loadUser(() => this.tables.users.get(name)));
+    return settled(this.world, user);
   }
 
   /** Takes in the next entry of the change log. One that it has seen is ignored. */
@@ -75,6 +92,7 @@ export class Cache implements Directory {
   reset(tree: Tree, seq: number): void {
     this.tokens.clear();
     this.users.clear();
+    this.gone.clear();
     this.world = tree;
     this.seq = seq;
     this.loads.clear();
@@ -92,6 +110,7 @@ export class Cache implements Directory {
       (user) => {
         this.users.set(user.uid, user);
         this.uids.set(user.name, user.uid);
+        return user;
       },
     );
   }
@@ -103,7 +122,7 @@ export class Cache implements Directory {
   private async load<R>(
     read: () => Promise<R | undefined>,
     touches: (change: Change, row: R) => boolean,
-    keep: (row: R) => void,
+    keep: (row: R) => R | undefined,
   ): Promise<R | undefined> {
     this.misses++;
     for (;;) {
@@ -113,10 +132,7 @@ export class Cache implements Directory {
         const row = await read();
         if (!row) return undefined;
         await this.catchUp();
-        if (this.loads.has(seen) && !seen.some((change) => touches(change, row))) {
-          keep(compact(row));
-          return row;
-        }
+        if (this.loads.has(seen) && !seen.some((change) => touches(change, row))) return keep(compact(row));
       } finally {
         this.loads.delete(seen);
       }

@@ -1,7 +1,7 @@
-import type { Cache } from './cache.js';
 import type { Change, Head } from '../model/records.js';
-import type { Tables } from './table.js';
 import { Tree } from '../policy/tree.js';
+import type { Cache } from './cache.js';
+import type { Tables } from './table.js';
 
 /** Brings a cache up to the latest head that `readHead` reports. */
 export async function followLog(cache: Cache, tables: Tables, readHead: () => Promise<Head>): Promise<Head> {
@@ -33,8 +33,8 @@ async function reload(
   for (let before = start; ;) {
     const known = cache.seq;
     const tree = new Tree();
-    for await (const group of tables.groups.scan()) tree.apply({ groups: [group], roles: [] });
-    tree.apply({ groups: [], roles: await tables.roles.select({}) });
+    for await (const group of tables.groups.scan()) tree.apply({ groups: [group] });
+    tree.apply({ roles: await tables.roles.select({}), endings: await tables.endings.select({}) });
 
     // The scan may have seen parts of later changes. Applying those again leaves one true state.
     const head = await readHead();

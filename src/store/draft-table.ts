@@ -1,8 +1,11 @@
-import type { Reader } from './backend.js';
+import { breathe } from '../model/pace.js';
 import type { Records, TableName } from '../model/records.js';
+import type { Reader } from './backend.js';
 import { Table } from './table.js';
 import { type IndexName, indexOf, type IndexValue, indexValues, type Key, keyOf } from './tables.js';
 import { validated } from './validate.js';
+
+const MOST_PRELOADED = 1000;
 
 /** A record as the store has it and as the transaction will leave it. */
 export interface Edit<R> {
@@ -18,6 +21,8 @@ export class DraftTable<T extends TableName> {
   /** For each index that was asked about: the keys of edits that have had each value. */
   private readonly indexes = new Map<string, Map<IndexValue, Set<Key>>>();
 
+  private readonly preloaded = new Map<string, Records[T][]>();
+
   constructor(
     readonly name: T,
     reader: Reader,
@@ -31,19 +36,47 @@ export class DraftTable<T extends TableName> {
     return edit ? edit.after : this.stored.get(key);
   }
 
-  async find(index: IndexName<T>, value: IndexValue): Promise<Records[T][]> {
-    const rows = (await this.stored.find(index, value)).filter((row) => !this.edits.has(this.keyOf(row)));
-    const spec = indexOf(this.name, index);
+  /** With a `limit`, at least that many if there are as many. */
+  async find(index: IndexName<T>, value: IndexValue, limit?: number): Promise<Records[T][]> {
+    const stored =
+      this.preloaded.get(`${index} ${value}`) ??
+      (await (limit ? this.firstStored(index, value, limit) : this.stored.find(index, value)));
+    return [...stored.filter((row) => !this.edits.has(this.keyOf(row))), ...this.edited(index, value, limit)];
+  }
+
+  /** Reads in one query what `find` will be asked for each of these values, unless many records share them. */
+  async preload(index: IndexName<T>, values: IndexValue[]): Promise<void> {
+    const wanted = [...new Set(values)].filter((value) => String(value).length < 256);
+    while (wanted.length > 0) {
+      const anyOf = wanted.splice(-100);
+      const rows = await this.stored.select({ where: { index, anyOf }, limit: MOST_PRELOADED });
+      await breathe();
+      if (rows.length === MOST_PRELOADED) continue;
+      const found = new Map(anyOf.map((value) => [value, [] as Records[T][]]));
+      for (const row of rows)
+        for (const value of indexValues(row, indexOf(this.name, index))) found.get(value)?.push(row);
+      for (const [value, holders] of found) this.preloaded.set(`${index} ${value}`, holders);
+    }
+  }
+
+  hasPreloaded(index: IndexName<T>, value: IndexValue): boolean {
+    return this.preloaded.has(`${index} ${value}`);
+  }
+
+  /** The records that this transaction has written and that have a value. */
+  edited(index: IndexName<T>, value: IndexValue, limit = Infinity): Records[T][] {
+    const rows: Records[T][] = [];
     for (const key of this.editIndex(index).get(value) ?? []) {
       const row = this.edits.get(key)?.after;
-      if (row && indexValues(row, spec).includes(value)) rows.push(row);
+      if (row && indexValues(row, indexOf(this.name, index)).includes(value) && rows.push(row) >= limit)
+        break;
     }
     return rows;
   }
 
   /** For an index in which few records share a value. */
   async findOne(index: IndexName<T>, value: IndexValue): Promise<Records[T] | undefined> {
-    return (await this.find(index, value))[0];
+    return (await this.find(index, value, 1))[0];
   }
 
   /** The caller has made sure that the key is free. */
@@ -72,6 +105,17 @@ export class DraftTable<T extends TableName> {
 
   absorb(edits: Map<Key, Edit<Records[T]>>): void {
     for (const [key, { before, after }] of edits) this.set(key, before, after);
+  }
+
+  /** Reads on until it has `limit` records that this transaction has left alone. */
+  private async firstStored(index: IndexName<T>, equals: IndexValue, limit: number): Promise<Records[T][]> {
+    const kept: Records[T][] = [];
+    for (let [after, step]: [Key | undefined, number] = [undefined, limit]; ; step = Math.max(limit, 250)) {
+      const rows: Records[T][] = await this.stored.select({ where: { index, equals }, after, limit: step });
+      kept.push(...rows.filter((row) => !this.edits.has(this.keyOf(row))));
+      if (kept.length >= limit || rows.length < step) return kept;
+      after = this.keyOf(rows.at(-1) as Records[T]);
+    }
   }
 
   private keyOf(row: Records[T]): Key {

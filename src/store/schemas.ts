@@ -1,6 +1,15 @@
 import { Schema, type SchemaDefinition, type SchemaTypeOptions } from 'mongoose';
 import { LIMITS } from '../model/limits.js';
-import type { Difference, Grant, Quota, Records, Scope, ScopeGrant, TableName } from '../model/records.js';
+import {
+  type Difference,
+  type Grant,
+  NOBODY,
+  type Quota,
+  type Records,
+  type Scope,
+  type ScopeGrant,
+  type TableName,
+} from '../model/records.js';
 
 /** The one definition of stored data. Both stores validate every record against it before writing. */
 
@@ -124,6 +133,8 @@ const users = schema<Records['users']>({
   certificates: [identifier(/^[0-9a-f]{64}$/, 'must be a SHA-256 fingerprint')],
   personalDesc: text(1024),
   personalQuotas: [quota],
+  managedBySuperUsers: flag,
+  keptEmail: anyText,
   ...stamp,
 });
 
@@ -159,19 +170,51 @@ const tokens = schema<Records['tokens']>({
   parentId: anyText,
   certificate: anyText,
   jwt: flag,
+  audience: text(1024),
+  keyLogin: anyText,
+  serial: number,
+  makerUid: { type: Number, default: NOBODY },
+  madeThrough: anyText,
+  firstId: anyText,
+  ancestors: [String],
+  sponsors: [Number],
+  graceScopes: [scope],
+  graceSponsors: [Number],
+});
+
+const cause = {
+  actor: anyText,
+  actorTokenId: anyText,
+  actorTokenMaker: anyText,
+  method: anyText,
+  address: anyText,
+  requestId: anyText,
+};
+
+const endings = schema<Records['endings']>({
+  id: requiredNumber,
+  by: { ...requiredText, match: [/^(group|uid|parentId|ancestor|sponsor)$/, 'is not known'] },
+  value: requiredText,
+  kinds: { type: String, default: 'all', match: [/^(all|logins|keys)$/, 'is not known'] },
+  spare: anyText,
+  certificate: anyText,
+  dueBy: number,
+  expiresAt: number,
+  notAfter: number,
+  uid: { type: Number, default: NOBODY },
+  target: anyText,
+  after: anyText,
+  ...cause,
 });
 
 const events = schema<Records['events']>({
   id: requiredNumber,
   time: requiredNumber,
   action: requiredText,
-  actor: anyText,
   target: anyText,
   group: anyText,
   tokenId: anyText,
-  method: anyText,
-  address: anyText,
-  requestId: anyText,
+  ...cause,
   changes: [schema<Difference>({ field: requiredText, before: anyText, after: anyText })],
   about: [Number],
 });
@@ -185,6 +228,8 @@ const changes = schema<Records['changes']>({
   roles: [roles],
   removedGroups: [String],
   removedRoles: [String],
+  endings: [endings],
+  removedEndings: [Number],
 });
 
 export const SCHEMAS: Record<TableName, Schema> = {
@@ -194,6 +239,7 @@ export const SCHEMAS: Record<TableName, Schema> = {
   retired: schema<Records['retired']>({ name: requiredText }),
   roles,
   tokens,
+  endings,
   events,
   changes,
 };

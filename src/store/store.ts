@@ -8,6 +8,7 @@ import { SharedRun } from './shared-run.js';
 import { type Table, type Tables, tablesOn } from './table.js';
 import { type Key, keyOf } from './tables.js';
 import { Transaction } from './transaction.js';
+import { settledHead } from './upgrade.js';
 import { Watchdog } from './watchdog.js';
 import { type Work, Writer } from './writer.js';
 
@@ -139,17 +140,6 @@ export class Store {
       get: (table, key) => this.backend.get(table, key).then(answered),
       select: (table, selection) => this.backend.select(table, selection).then(answered),
     });
-    this.head = await followLog(this.cache, tables, () => this.settledHead());
-  }
-
-  private async settledHead(): Promise<Head> {
-    for (;;) {
-      const head = await this.backend.head();
-      if (head) {
-        assertKnownFormat(head.format);
-        return head;
-      }
-      await setTimeout(2);
-    }
+    this.head = await followLog(this.cache, tables, () => settledHead(this.backend));
   }
 }

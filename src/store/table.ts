@@ -16,8 +16,10 @@ export class Table<T extends TableName> {
     return this.reader.get(this.name, key);
   }
 
-  find(index: IndexName<T>, equals: IndexValue): Promise<Records[T][]> {
-    return this.select({ where: { index, equals } });
+  async find(index: IndexName<T>, equals: IndexValue): Promise<Records[T][]> {
+    const rows: Records[T][] = [];
+    for await (const row of this.scan(index, equals)) rows.push(row);
+    return rows;
   }
 
   async findOne(index: IndexName<T>, equals: IndexValue): Promise<Records[T] | undefined> {
@@ -51,6 +53,7 @@ export function tablesOn(reader: Reader): Tables {
     retired: new Table('retired', reader),
     roles: new Table('roles', reader),
     tokens: new Table('tokens', reader),
+    endings: new Table('endings', reader),
     events: new Table('events', reader),
     changes: new Table('changes', reader),
   };

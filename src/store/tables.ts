@@ -6,7 +6,7 @@ export type IndexValue = Key | boolean;
 export interface IndexSpec {
   /** A dotted path into the record. */
   path: string;
-  /** The path passes through a list, so a record has any number of values. */
+  /** A record has any number of values: the path passes through a list, or to a text that is mostly empty. */
   many?: boolean;
   unique?: boolean;
 }
@@ -29,6 +29,7 @@ export const TABLES = {
       group: { path: 'roles.group', many: true },
       role: { path: 'roles.role', many: true },
       certificate: { path: 'certificates', many: true },
+      keptEmail: { path: 'keptEmail', many: true },
     },
   },
   groups: { key: 'name', indexes: { gid: { path: 'gid', unique: true }, parent: { path: 'parent' } } },
@@ -43,8 +44,13 @@ export const TABLES = {
       parentId: { path: 'parentId' },
       expiresAt: { path: 'expiresAt' },
       role: { path: 'scopes.grants.role', many: true },
+      keyLogin: { path: 'keyLogin', many: true },
+      firstId: { path: 'firstId', many: true },
+      ancestor: { path: 'ancestors', many: true },
+      sponsor: { path: 'sponsors', many: true },
     },
   },
+  endings: { key: 'id', indexes: {} },
   events: {
     key: 'id',
     indexes: {
@@ -77,10 +83,10 @@ export function keyOf<T extends TableName>(table: T, row: Records[T]): Key {
 }
 
 /** The distinct values under which an index holds a record. */
-export function indexValues(row: object, { path }: IndexSpec): IndexValue[] {
+export function indexValues(row: object, { path, many }: IndexSpec): IndexValue[] {
   let values: unknown[] = [row];
   for (const step of path.split('.')) {
-    values = values.flatMap((value) => (value as Record<string, unknown>)[step]);
+    values = values.flatMap((value) => (value as Record<string, unknown>)[step] ?? []);
   }
-  return [...new Set(values as IndexValue[])];
+  return [...new Set((many ? values.filter((value) => value !== '') : values) as IndexValue[])];
 }

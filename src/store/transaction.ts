@@ -1,34 +1,40 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { World } from '../policy/world.js';
+import type { Change, Counters, Head, TableName, Token, User } from '../model/records.js';
+import { Endings } from '../policy/endings.js';
+import { type Overview, settled } from '../policy/tree.js';
 import type { Commit, Reader, Write } from './backend.js';
 import type { Directory } from './directory.js';
 import { DraftTable } from './draft-table.js';
-import type { Change, Counters, Head, TableName, Token, User } from '../model/records.js';
 
 /** An instance that falls further behind than this reads everything anew. */
 const CHANGES_KEPT = 4096;
-const MOST_EDITS_LISTED = 2000;
+/** MongoDB takes no record past 16 MB, and every instance reads each entry. */
+const MOST_BYTES_LISTED = 1024 * 1024;
 
 /** One change to the store. No other writer runs while it does, so what it has read stays true. */
 export class Transaction implements Directory {
   private readonly undoLog: (() => void)[] = [];
+  private indexedEndings: { writes: number; endings: Endings } | undefined;
   readonly users: DraftTable<'users'>;
   readonly groups: DraftTable<'groups'>;
   readonly imported: DraftTable<'imported'>;
   readonly retired: DraftTable<'retired'>;
   readonly roles: DraftTable<'roles'>;
   readonly tokens: DraftTable<'tokens'>;
+  readonly endings: DraftTable<'endings'>;
   readonly events: DraftTable<'events'>;
-  readonly world: World;
+  readonly world: Overview;
   readonly now = Date.now();
   counters: Counters;
   /** Set when nothing that a decision reads has changed, so that caches are left alone. */
   keepCaches = false;
+  /** Set to have a large deletion written out in full, and not left to an ending. */
+  inFull = false;
 
   constructor(
     reader: Reader,
     readonly head: Head,
-    stored: World,
+    stored: Overview,
   ) {
     this.users = new DraftTable('users', reader, this.undoLog);
     this.groups = new DraftTable('groups', reader, this.undoLog);
@@ -36,25 +42,59 @@ export class Transaction implements Directory {
     this.retired = new DraftTable('retired', reader, this.undoLog);
     this.roles = new DraftTable('roles', reader, this.undoLog);
     this.tokens = new DraftTable('tokens', reader, this.undoLog);
+    this.endings = new DraftTable('endings', reader, this.undoLog);
     this.events = new DraftTable('events', reader, this.undoLog);
     this.counters = { ...head.counters };
     const [groups, roles] = [this.groups.edits, this.roles.edits];
     this.world = {
       group: (name) => (groups.has(name) ? groups.get(name)?.after : stored.group(name)),
       role: (name) => (roles.has(name) ? roles.get(name)?.after : stored.role(name)),
+      childrenOf: (name) => [
+        ...[...stored.childrenOf(name)].filter((child) => !groups.has(child)),
+        ...this.groups.edited('parent', name).map((child) => child.name),
+      ],
+      doomed: (name) => (groups.has(name) ? undefined : stored.doomed(name)),
+      standing: (token) => {
+        const left = stored.standing(token);
+        return left && this.ownEndings().standing(left);
+      },
     };
   }
 
-  tokenByHash(hash: string): Promise<Token | undefined> {
-    return this.tokens.findOne('hash', hash);
+  async tokenByHash(hash: string): Promise<Token | undefined> {
+    const token = await this.tokens.findOne('hash', hash);
+    return token && this.world.standing(token);
   }
 
-  userByUid(uid: number): Promise<User | undefined> {
-    return this.users.findOne('uid', uid);
+  async userByUid(uid: number): Promise<User | undefined> {
+    return settled(this.world, await this.users.findOne('uid', uid));
   }
 
-  userByName(name: string): Promise<User | undefined> {
-    return this.users.get(name);
+  sponsorByUid(uid: number): Promise<User | undefined> {
+    return this.userByUid(uid);
+  }
+
+  async userByName(name: string): Promise<User | undefined> {
+    const key = name.toLowerCase();
+    const user = await (this.users.hasPreloaded('nameKey', key)
+      ? this.users.findOne('nameKey', key)
+      : this.users.get(name));
+    return user?.name === name ? settled(this.world, user) : undefined;
+  }
+
+  /** How many records it has written. */
+  get size(): number {
+    return this.drafts.reduce((sum, { edits }) => sum + edits.size, 0);
+  }
+
+  /** How many times it has written one. */
+  get writes(): number {
+    return this.undoLog.length;
+  }
+
+  /** Whether it begins the deletion of a group. Only the cache hides such a group, so nothing may follow in this commit. */
+  get hidesGroups(): boolean {
+    return [...this.endings.edits.values()].some(({ before, after }) => !before && after?.by === 'group');
   }
 
   /** Returns a function that takes back everything written from now on. */
@@ -67,7 +107,16 @@ export class Transaction implements Directory {
   }
 
   get drafts(): Transaction[Exclude<TableName, 'changes'>][] {
-    return [this.tokens, this.users, this.groups, this.roles, this.retired, this.imported, this.events];
+    return [
+      this.tokens,
+      this.users,
+      this.groups,
+      this.roles,
+      this.retired,
+      this.imported,
+      this.endings,
+      this.events,
+    ];
   }
 
   /** The head with the counters and sizes that the writes so far leave. */
@@ -108,23 +157,37 @@ export class Transaction implements Directory {
     return { head: { ...this.headSoFar(), seq }, writes, change };
   }
 
+  private ownEndings(): Endings {
+    const { edits } = this.endings;
+    if (this.indexedEndings?.writes !== (edits.size && this.writes)) {
+      const endings = new Endings();
+      for (const { after } of edits.values()) if (after) endings.add(after);
+      this.indexedEndings = { writes: edits.size && this.writes, endings };
+    }
+    return this.indexedEndings.endings;
+  }
+
   private toChange(seq: number): Change {
-    const drafts = [this.users, this.tokens, this.groups, this.roles];
-    const count = drafts.reduce((sum, draft) => sum + draft.edits.size, 0);
-    const everything = !this.keepCaches && count > MOST_EDITS_LISTED;
-    const listed = <E>(edits: Map<unknown, E>): E[] =>
-      this.keepCaches || everything ? [] : [...edits.values()];
-    const [groups, roles] = [listed(this.groups.edits), listed(this.roles.edits)];
-    return {
-      seq,
-      everything,
-      // Caches remember nothing about what is missing, so a new user or token needs no entry.
-      uids: listed(this.users.edits).flatMap(({ before }) => before?.uid ?? []),
-      tokenHashes: listed(this.tokens.edits).flatMap(({ before }) => before?.hashes ?? []),
-      groups: groups.flatMap(({ after }) => after ?? []),
-      roles: roles.flatMap(({ after }) => after ?? []),
-      removedGroups: groups.flatMap(({ before, after }) => (before && !after ? before.name : [])),
-      removedRoles: roles.flatMap(({ before, after }) => (before && !after ? before.name : [])),
+    const listing = (listed: <E>(edits: Map<unknown, E>) => E[]) => {
+      const [groups, roles, endings] = [
+        listed(this.groups.edits),
+        listed(this.roles.edits),
+        listed(this.endings.edits),
+      ];
+      return {
+        // Caches remember nothing about what is missing, so a new user or token needs no entry.
+        uids: listed(this.users.edits).flatMap(({ before }) => before?.uid ?? []),
+        tokenHashes: listed(this.tokens.edits).flatMap(({ before }) => before?.hashes ?? []),
+        groups: groups.flatMap(({ after }) => after ?? []),
+        roles: roles.flatMap(({ after }) => after ?? []),
+        endings: endings.flatMap(({ after }) => after ?? []),
+        removedGroups: groups.flatMap(({ before, after }) => (before && !after ? before.name : [])),
+        removedRoles: roles.flatMap(({ before, after }) => (before && !after ? before.name : [])),
+        removedEndings: endings.flatMap(({ before, after }) => (before && !after ? before.id : [])),
+      };
     };
+    const changed = listing((edits) => (this.keepCaches ? [] : [...edits.values()]));
+    const everything = Buffer.byteLength(JSON.stringify(changed)) > MOST_BYTES_LISTED;
+    return { seq, everything, ...(everything ? listing(() => []) : changed) };
   }
 }

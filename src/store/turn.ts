@@ -1,7 +1,7 @@
-import type { World } from '../policy/world.js';
+import type { Head, Records, TableName } from '../model/records.js';
+import type { Overview } from '../policy/tree.js';
 import type { Reader, Selection } from './backend.js';
 import type { DraftTable } from './draft-table.js';
-import type { Head, Records, TableName } from '../model/records.js';
 import { indexOf, indexValues, type Key, keyOf } from './tables.js';
 import { Transaction } from './transaction.js';
 
@@ -22,7 +22,7 @@ export class Turn implements Reader {
   constructor(
     private readonly stored: Reader,
     head: Head,
-    world: World,
+    world: Overview,
   ) {
     this.written = new Transaction(stored, head, world);
     this.written.keepCaches = true;
@@ -30,10 +30,11 @@ export class Turn implements Reader {
 
   /** No change follows one that frees a name, since one commit cannot pass unique values around in a ring. */
   get full(): boolean {
-    const { users, groups, drafts } = this.written;
+    const { users, groups, size, hidesGroups } = this.written;
     return (
       performance.now() - this.began > LONG_MS ||
-      drafts.reduce((sum, { edits }) => sum + edits.size, 0) > MANY_EDITS ||
+      size > MANY_EDITS ||
+      hidesGroups ||
       [...users.edits.values(), ...groups.edits.values()].some(({ after }) => !after)
     );
   }
@@ -85,7 +86,9 @@ function isSelected<T extends TableName>(table: T, row: Records[T], selection: S
   return indexValues(row, indexOf(table, where.index)).some((value) =>
     'equals' in where
       ? value === where.equals
-      : Number(value) >= where.between[0] && Number(value) <= where.between[1],
+      : 'anyOf' in where
+        ? where.anyOf.includes(value)
+        : Number(value) >= where.between[0] && Number(value) <= where.between[1],
   );
 }
 

@@ -1,12 +1,11 @@
 import { nanoid } from 'nanoid';
-import { isExpired } from '../policy/tokens.js';
-import type { Reader } from '../store/backend.js';
+import { CommandError } from '../model/errors.js';
 import type { Counters, Group, Head } from '../model/records.js';
-import { tablesOn } from '../store/table.js';
+import { Endings } from '../policy/endings.js';
+import { isExpired } from '../policy/tokens.js';
 import { Tree } from '../policy/tree.js';
-
-/** The version of the export format. A later release reads every earlier one. */
-export const EXPORT_FORMAT = 1;
+import type { Reader } from '../store/backend.js';
+import { tablesOn } from '../store/table.js';
 
 /** In the order in which they are written, so that a record follows all that it refers to. */
 export const EXPORTED_TABLES = [
@@ -15,6 +14,7 @@ export const EXPORTED_TABLES = [
   'retired',
   'users',
   'tokens',
+  'endings',
   'imported',
   'events',
 ] as const;
@@ -28,23 +28,36 @@ export interface ExportHeader {
   counters: Counters;
 }
 
-/** An export is JSON lines: a header, a line for each record, and a last line that proves it whole. */
-export async function* exportLines(reader: Reader, { counters }: Head): AsyncGenerator<string> {
+/**
+ * An export is JSON lines: a header, a line for each record, and a last line that proves it whole. It has the
+ * format of its store, so one that is taken before an upgrade opens in the earlier release too.
+ */
+export async function* exportLines(
+  reader: Reader,
+  { counters, format, upgrading }: Head,
+): AsyncGenerator<string> {
+  if (upgrading)
+    throw new CommandError(
+      'The store is part way through an upgrade. Start the server on it, which finishes that.',
+    );
   const tables = tablesOn(reader);
   const now = new Date();
   const header: ExportHeader = {
-    gatehouse_export: EXPORT_FORMAT,
+    gatehouse_export: format,
     id: nanoid(),
     exported_at: now.toISOString(),
     counters,
   };
   yield toLine(header);
+  const endings = new Endings();
+  for await (const ending of format < 2 ? [] : tables.endings.scan()) endings.add(ending);
   let records = 0;
   for (const table of EXPORTED_TABLES) {
+    if (table === 'endings' && format < 2) continue;
     for await (const record of table === 'groups'
       ? await parentsFirst(tables.groups.scan())
       : tables[table].scan()) {
-      if ('expiresAt' in record && isExpired(record, now.getTime())) continue;
+      if ('hashes' in record && (isExpired(record, now.getTime()) || !endings.standing(record))) continue;
       records++;
       yield toLine({ table, record });
     }
@@ -54,7 +67,7 @@ export async function* exportLines(reader: Reader, { counters }: Head): AsyncGen
 
 async function parentsFirst(groups: AsyncIterable<Group>): Promise<Group[]> {
   const tree = new Tree();
-  for await (const group of groups) tree.apply({ groups: [group], roles: [] });
+  for await (const group of groups) tree.apply({ groups: [group] });
   return tree.subtrees(['']);
 }
 

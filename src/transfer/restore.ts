@@ -4,15 +4,17 @@ import { assertRolesExist } from '../directory/find-role.js';
 import { CommandError, quote } from '../model/errors.js';
 import { isObject, tryParse } from '../model/json-text.js';
 import { OPERATOR, SYSTEM } from '../model/origin.js';
-import type { Counters, Records } from '../model/records.js';
+import type { AuditEvent, Counters, Records, Token, User } from '../model/records.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES } from '../policy/world.js';
+import { FORMAT } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
+import { fromFormat1, type Past } from '../store/format-1.js';
 import type { Store } from '../store/store.js';
 import { keyOf } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
-import { EXPORT_FORMAT, EXPORTED_TABLES, type ExportedTable, type ExportHeader } from './export.js';
+import { EXPORTED_TABLES, type ExportedTable, type ExportHeader } from './export.js';
 import type { JsonRecord } from './json-records.js';
 import { badEntry, badRecord, type Entry, type Outcome, type Source } from './source.js';
 
@@ -31,7 +33,8 @@ export async function exportSource(
   records: () => AsyncIterable<JsonRecord>,
   store: Store,
 ): Promise<Source> {
-  const { id, counters } = checkedHeader(path, header);
+  const { id, counters, gatehouse_export: format } = checkedHeader(path, header);
+  const past = format === 1 ? await pastOf(records()) : undefined;
   const begun = `restore ${id}`;
   const marked = (key: string) => store.tables.imported.get(key);
   const empty = await store.preview(isUnused);
@@ -47,7 +50,7 @@ export async function exportSource(
   async function begin(tx: Transaction): Promise<void> {
     if (!(await isUnused(tx)))
       throw new CommandError('The store has been put to use meanwhile. Import into an empty one.');
-    for (const draft of [tx.users, tx.tokens, tx.events] as DraftTable<ExportedTable>[]) {
+    for (const draft of [tx.users, tx.tokens, tx.endings, tx.events] as DraftTable<ExportedTable>[]) {
       for await (const row of draft.stored.scan()) draft.remove(row);
     }
     tx.counters = { ...counters };
@@ -81,7 +84,8 @@ export async function exportSource(
         yield {
           line,
           kind: table,
-          write: (tx, rehearsal) => restoreRecord(tx, table, fields, mode, rehearsal),
+          write: async (tx, rehearsal) =>
+            restoreRecord(tx, table, past ? await fromFormat1(table, fields, past) : fields, mode, rehearsal),
         };
       } else yield badEntry(line, 'problem' in each ? each.problem : 'this is not a record of an export');
     }
@@ -99,6 +103,28 @@ export async function exportSource(
   return { path, format: 'export', notices, entries };
 }
 
+/** Records that are damaged are passed over here, and reported when their turn comes. */
+async function pastOf(records: AsyncIterable<JsonRecord>): Promise<Past> {
+  const [users, keys, renames] = [
+    new Map<string, Pick<User, 'uid' | 'createdAt'>>(),
+    new Map<string, Token>(),
+    [] as AuditEvent[],
+  ];
+  for await (const each of records) {
+    const { table, record } = ('text' in each ? tryParse(each.text) : undefined) ?? {};
+    if (!isObject(record)) continue;
+    const valid = <T extends ExportedTable>(name: T) =>
+      validated(name, record as object).catch(() => undefined);
+    const user = table === 'users' && (await valid(table));
+    const key = table === 'tokens' && record.kind !== 'temporary' && (await valid(table));
+    const rename = table === 'events' && record.action === 'user.rename' && (await valid(table));
+    if (user) users.set(user.name, { uid: user.uid, createdAt: user.createdAt });
+    if (key) keys.set(key.id, key);
+    if (rename) renames.push(rename);
+  }
+  return { renames, userByName: async (name) => users.get(name), token: async (id) => keys.get(id) };
+}
+
 /** A new store, or one whose server has made its first admin and nothing else. */
 async function isUnused({ head, users }: Transaction): Promise<boolean> {
   const { counters, sizes } = head;
@@ -114,12 +140,13 @@ async function restoreRecord(
   rehearsal: boolean,
 ): Promise<Outcome> {
   const row = await validated(table, fields);
-  if ('expiresAt' in row && isExpired(row, tx.now)) return { leftOut: 'it has expired', quietly: true };
+  if ('hashes' in row && isExpired(row, tx.now)) return { leftOut: 'it has expired', quietly: true };
   const draft = tx[table] as DraftTable<ExportedTable>;
   const key = keyOf(table, row);
   const existing = await draft.get(key);
   const withoutUse = (record: object) => ({ ...record, lastUsedAt: 0 });
-  if (existing && isDeepStrictEqual(withoutUse(existing), withoutUse(row))) return 'unchanged';
+  if (existing && isDeepStrictEqual(withoutUse(await validated(table, existing)), withoutUse(row)))
+    return 'unchanged';
   if (mode === 'done' || (mode === 'compare' && table === 'events'))
     return { leftOut: 'the store has moved on', quietly: true };
   if (existing || mode === 'compare') {
@@ -163,7 +190,8 @@ const CHECKS: { [T in ExportedTable]?: (tx: Transaction, row: Records[T]) => Pro
   },
   async tokens(tx, token) {
     demand(await tx.userByUid(token.uid), `its user, uid ${token.uid}, is in no earlier record`);
-    for (const hash of token.hashes) demand(!(await tx.tokenByHash(hash)), 'another token has its secret');
+    for (const hash of token.hashes)
+      demand(!(await tx.tokens.findOne('hash', hash)), 'another token has its secret');
   },
   async events(tx, { id }) {
     demand(id < tx.counters.nextEventId, `event id ${id} was never given out`);
@@ -172,14 +200,14 @@ const CHECKS: { [T in ExportedTable]?: (tx: Transaction, row: Records[T]) => Pro
 
 function checkedHeader(path: string, header: Record<string, unknown>): ExportHeader {
   const { gatehouse_export: format, id, counters } = header;
-  if (typeof format === 'number' && format > EXPORT_FORMAT) {
+  if (typeof format === 'number' && format > FORMAT) {
     throw new CommandError(
-      `${path} is an export of format ${format}, and this release reads up to format ${EXPORT_FORMAT}. Upgrade Gatehouse.`,
+      `${path} is an export of format ${format}, and this release reads up to format ${FORMAT}. Upgrade Gatehouse.`,
     );
   }
   const names: (keyof Counters)[] = ['nextUid', 'firstGid', 'nextGid', 'nextEventId'];
   const whole = isObject(counters) && names.every((name) => Number.isSafeInteger(counters[name]));
-  if (format !== EXPORT_FORMAT || typeof id !== 'string' || !whole)
+  if (!Number.isInteger(format) || (format as number) < 1 || typeof id !== 'string' || !whole)
     throw new CommandError(`${path}:1: the export's header is damaged.`);
   return header as object as ExportHeader;
 }

@@ -120,7 +120,7 @@ async function writeToken(
         : `it is a persistent token of the super user ${quote(username)}`,
     };
   }
-  if (await tx.tokenByHash(hash)) throw badRecord('another token has this secret');
+  if (await tx.tokens.findOne('hash', hash)) throw badRecord('another token has this secret');
   const { createdAt = tx.now } = stampOf(document);
   await tx.tokens.insert({
     ...{
@@ -131,6 +131,7 @@ async function writeToken(
       desc: text(document, 'desc'),
       createdAt,
       createdBy: author.name,
+      serial: tx.counters.nextEventId,
     },
     ...(expiresAt && { expiresAt, notAfter: expiresAt, lifetime: author.settings.tokenTtl }),
   });

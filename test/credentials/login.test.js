@@ -18,12 +18,15 @@ describeBoth('logging in', {}, (api) => {
     expect((await api.as(basic(name, 'with:two:colons')).login()).username).to.equal(name);
   });
 
-  it('takes the name in any case, and an email that just one user has', async () => {
+  it('takes the name in any case, and an email from its first holder', async () => {
     const { name } = await api.user({}, { pw: PASSWORD, email: 'Only+tag@example.museum' });
     expect((await api.login(name.toUpperCase())).name).to.equal(name);
     expect((await api.login('only+TAG@example.museum')).name).to.equal(name);
-    await api.user({}, { pw: PASSWORD, email: 'only+tag@example.museum' });
-    await refused(api.login('only+tag@example.museum'), 'LOGIN_FAILED');
+    const taker = await api.user({}, { name: 'a_taker', pw: 'another password' });
+    await taker.updateUser({ name: taker.name, user: { email: 'only+tag@example.museum' } });
+    await api.user({}, { email: 'only+tag@example.museum' });
+    expect((await api.login('only+tag@example.museum')).name).to.equal(name);
+    await refused(api.login('only+tag@example.museum', 'another password'), 'LOGIN_FAILED');
   });
 
   it('compares passwords as NFC', async () => {

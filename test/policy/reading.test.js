@@ -48,8 +48,8 @@ describeBoth('a directory for managers', { directory: 'managers' }, (api) => {
     for (const name of [shared.name, 'nobody']) {
       for (const call of [
         () => manager.getUser({ name }),
-        () => manager.updateUser({ name, user: {} }),
-        () => manager.updateUser({ name, user: {}, cas: '{"email":"guess@example.com"}' }),
+        () => manager.updateUser({ name, user: { disabled: true } }),
+        () => manager.updateUser({ name, user: { disabled: true }, cas: '{"email":"guess@example.com"}' }),
         () => manager.deleteUser({ name }),
         () => manager.resetPassword({ name }),
         () => manager.listUserGroups({ name }),

@@ -186,7 +186,7 @@ describe('gatehouse serve', () => {
   it('refuses a store of a newer format', async () => {
     const server = await spawnServer();
     await server.stop();
-    await setFormat(server.store, 2);
-    await expectOneLine({ store: server.store }, 'The store has format 2');
+    await setFormat(server.store, 3);
+    await expectOneLine({ store: server.store }, 'The store has format 3');
   });
 });

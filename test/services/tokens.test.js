@@ -98,8 +98,7 @@ describeBoth('persistent tokens', {}, (api) => {
   });
 
   it('that a manager creates or rotates never gain what the manager could not grant', async () => {
-    const [manager, victim] = [await api.user({ ops: 'admin' }), await api.user()];
-    await manager.setMember({ group: 'ops', username: victim.name, role: 'user' });
+    const [manager, victim] = [await api.user({ ops: 'admin' }), await api.user({ ops: 'user' })];
     const made = await api.tokenFor(victim.name, {}, manager);
     const rotated = api.holding(await manager.rotateToken({ username: victim.name, name: victim.token.id }));
     await api.admin.updateUser({ name: victim.name, user: { roles: { ops: 'user', finance: 'admin' } } });

@@ -28,6 +28,7 @@ describeBoth('users', {}, (api) => {
         real_name: '',
       },
       ...{ disabled: false, parent_group: '', must_change_password: false, certificates: [], uid: 1, _v: 0 },
+      managed_by_super_users: false,
       _id: user._id,
       _sis: { ...user._sis, _created_by: 'admin', _updated_by: 'admin' },
     });

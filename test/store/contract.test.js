@@ -133,6 +133,7 @@ describe('the store contract', () => {
         for (let i = 0; i < groups; i++)
           await tx.groups.insert({
             name: `g${version}-${i}`,
+            desc: 'x'.repeat(1000),
             gid: version * 1e4 + i,
             createdAt: 1,
             updatedAt: 1,

@@ -21,6 +21,8 @@ export const ROUTES = {
   resetPassword: ['POST', '/users/{name}:resetPassword', '*'],
   listUserGroups: ['GET', '/users/{name}/groups', '', 'memberships'],
   listTokens: ['GET', '/users/{username}/tokens', '', 'tokens'],
+  listAllTokens: ['GET', '/tokens', '', 'tokens'],
+  endToken: ['DELETE', '/tokens/{name}', '', 'token'],
   getToken: ['GET', '/users/{username}/tokens/{name}', '', 'token'],
   createToken: ['POST', '/users/{username}/tokens', 'token', 'token', 201],
   updateToken: ['PUT', '/users/{username}/tokens/{name}', 'token', 'token'],

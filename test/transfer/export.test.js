@@ -104,7 +104,7 @@ describeServer('export and restore', {}, (api) => {
     const store = newStore();
     const lines = exported.trim().split('\n');
     for (const [text, cause] of [
-      [exported.replace('"gatehouse_export":1', '"gatehouse_export":2'), 'Upgrade Gatehouse'],
+      [exported.replace('"gatehouse_export":2', '"gatehouse_export":3'), 'Upgrade Gatehouse'],
       [lines.slice(0, -1).join('\n'), 'cut short'],
       ['', 'nothing to import'],
       [lines.slice(1).join('\n'), 'lacks the first line'],

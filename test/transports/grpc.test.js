@@ -93,6 +93,8 @@ describeServer(
         },
         ...{
           ListTokens: { username: 'buf' },
+          ListAllTokens: {},
+          EndToken: { name: (await api.user()).secret },
           ListUserGroups: { name: 'buf' },
           BatchCheck: { checks: [{ action: 'read' }] },
         },

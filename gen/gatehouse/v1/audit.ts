@@ -42,6 +42,10 @@ export interface Event {
   requestId: string;
   /** What differed. */
   changes: Difference[];
+  /** The token through which the actor acted, if any. */
+  actorTokenId: string;
+  /** Who made that token. If managers made or rotated it for its user, these are their names. */
+  actorTokenMaker: string;
 }
 
 /** One field before and after a change, as text. A password shows only that it changed. */
@@ -102,6 +106,8 @@ function createBaseEvent(): Event {
     address: "",
     requestId: "",
     changes: [],
+    actorTokenId: "",
+    actorTokenMaker: "",
   };
 }
 
@@ -139,6 +145,12 @@ export const Event: MessageFns<Event> = {
     }
     for (const v of message.changes) {
       Difference.encode(v!, writer.uint32(90).fork()).join();
+    }
+    if (message.actorTokenId !== "") {
+      writer.uint32(98).string(message.actorTokenId);
+    }
+    if (message.actorTokenMaker !== "") {
+      writer.uint32(106).string(message.actorTokenMaker);
     }
     return writer;
   },
@@ -244,6 +256,22 @@ export const Event: MessageFns<Event> = {
             message.changes.push(Difference.decode(reader, reader.uint32()));
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.actorTokenId = reader.string();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.actorTokenMaker = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -272,6 +300,8 @@ export const Event: MessageFns<Event> = {
     message.address = object.address ?? "";
     message.requestId = object.requestId ?? "";
     message.changes = object.changes?.map((e) => Difference.fromPartial(e)) || [];
+    message.actorTokenId = object.actorTokenId ?? "";
+    message.actorTokenMaker = object.actorTokenMaker ?? "";
     return message;
   },
 };

@@ -68,12 +68,46 @@ export interface Token {
    */
   keyName: string;
   /** An access key's password. Leave it out to have one generated, which is returned once. */
-  password?: string | undefined;
+  password?:
+    | string
+    | undefined;
+  /** The uid of the user who made it. Absent if the operator did, or it is not known. */
+  createdByUid?:
+    | number
+    | undefined;
+  /** The id of the token through which it was made. */
+  createdThrough: string;
 }
 
 export interface Token_ScopeEntry {
   key: string;
   value: string;
+}
+
+export interface ListAllTokensRequest {
+  /** A filter as JSON, in MongoDB's style, on the fields of a result. */
+  q: string;
+  /**
+   * Fields to sort by, comma-separated, with `-` before one for descending order. The default is
+   * `create_time,id`.
+   */
+  sort: string;
+  /** The fields to return, comma-separated. The default is all. */
+  fields: string;
+  /** The most results to return. The default and the maximum are 10,000. */
+  limit: number;
+  /** How many results to skip. */
+  offset: number;
+  /** The `next_page_token` of the page before, with the same `q` and `sort`. */
+  pageToken: string;
+}
+
+export interface ListAllTokensResponse {
+  tokens: Token[];
+  /** How many results there are on all pages together. */
+  totalSize: number;
+  /** Empty on the last page. */
+  nextPageToken: string;
 }
 
 export interface ListTokensRequest {
@@ -150,6 +184,20 @@ export interface DeleteTokenRequest {
   username: string;
   /** The token's id or its secret. */
   name: string;
+  /** Also end every token that it made or rotated, for any user, and all that those made. */
+  descendants: boolean;
+}
+
+export interface EndTokenRequest {
+  /** The token's id or its secret. */
+  name: string;
+  /** Also end every token that it made or rotated, for any user, and all that those made. */
+  descendants: boolean;
+}
+
+export interface EndTokenResponse {
+  /** The token as it was. */
+  token: Token | undefined;
 }
 
 export interface DeleteTokenResponse {
@@ -177,6 +225,8 @@ export interface RevokeTokensRequest {
   username: string;
   /** End the persistent tokens and access keys too. */
   persistent: boolean;
+  /** Also end the tokens that the user made or rotated for others, and all that those made. */
+  issued: boolean;
 }
 
 export interface RevokeTokensResponse {
@@ -200,8 +250,8 @@ export interface IntrospectTokenResponse {
     | string
     | undefined;
   /**
-   * `group:role` pairs separated by spaces, each group percent-encoded. Absent if the token has no
-   * scope.
+   * What the token can do now: `group:role` pairs separated by spaces, each group percent-encoded.
+   * Absent if that is all that its user can do.
    */
   scope?:
     | string
@@ -227,7 +277,11 @@ export interface IntrospectTokenResponse {
     | string
     | undefined;
   /** The user's uid, which unlike a name is never reused. */
-  uid?: number | undefined;
+  uid?:
+    | number
+    | undefined;
+  /** The service that it was asked for. */
+  aud?: string | undefined;
 }
 
 function createBaseToken(): Token {
@@ -248,6 +302,8 @@ function createBaseToken(): Token {
     parentId: "",
     keyName: "",
     password: undefined,
+    createdByUid: undefined,
+    createdThrough: "",
   };
 }
 
@@ -300,6 +356,12 @@ export const Token: MessageFns<Token> = {
     }
     if (message.password !== undefined) {
       writer.uint32(130).string(message.password);
+    }
+    if (message.createdByUid !== undefined) {
+      writer.uint32(136).uint32(message.createdByUid);
+    }
+    if (message.createdThrough !== "") {
+      writer.uint32(146).string(message.createdThrough);
     }
     return writer;
   },
@@ -448,6 +510,22 @@ export const Token: MessageFns<Token> = {
             message.password = reader.string();
             continue;
           }
+          case 17: {
+            if (tag !== 136) {
+              break;
+            }
+
+            message.createdByUid = reader.uint32();
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.createdThrough = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -489,6 +567,8 @@ export const Token: MessageFns<Token> = {
     message.parentId = object.parentId ?? "";
     message.keyName = object.keyName ?? "";
     message.password = object.password ?? undefined;
+    message.createdByUid = object.createdByUid ?? undefined;
+    message.createdThrough = object.createdThrough ?? "";
     return message;
   },
 };
@@ -556,6 +636,200 @@ export const Token_ScopeEntry: MessageFns<Token_ScopeEntry> = {
     const message = createBaseToken_ScopeEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseListAllTokensRequest(): ListAllTokensRequest {
+  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "" };
+}
+
+export const ListAllTokensRequest: MessageFns<ListAllTokensRequest> = {
+  encode(message: ListAllTokensRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.q !== "") {
+      writer.uint32(10).string(message.q);
+    }
+    if (message.sort !== "") {
+      writer.uint32(18).string(message.sort);
+    }
+    if (message.fields !== "") {
+      writer.uint32(26).string(message.fields);
+    }
+    if (message.limit !== 0) {
+      writer.uint32(32).uint32(message.limit);
+    }
+    if (message.offset !== 0) {
+      writer.uint32(40).uint32(message.offset);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(50).string(message.pageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllTokensRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllTokensRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.q = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sort = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.fields = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.limit = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.offset = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListAllTokensRequest>): ListAllTokensRequest {
+    return ListAllTokensRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListAllTokensRequest>): ListAllTokensRequest {
+    const message = createBaseListAllTokensRequest();
+    message.q = object.q ?? "";
+    message.sort = object.sort ?? "";
+    message.fields = object.fields ?? "";
+    message.limit = object.limit ?? 0;
+    message.offset = object.offset ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseListAllTokensResponse(): ListAllTokensResponse {
+  return { tokens: [], totalSize: 0, nextPageToken: "" };
+}
+
+export const ListAllTokensResponse: MessageFns<ListAllTokensResponse> = {
+  encode(message: ListAllTokensResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.tokens) {
+      Token.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.totalSize !== 0) {
+      writer.uint32(16).uint32(message.totalSize);
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(26).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllTokensResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllTokensResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.tokens.push(Token.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.totalSize = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListAllTokensResponse>): ListAllTokensResponse {
+    return ListAllTokensResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListAllTokensResponse>): ListAllTokensResponse {
+    const message = createBaseListAllTokensResponse();
+    message.tokens = object.tokens?.map((e) => Token.fromPartial(e)) || [];
+    message.totalSize = object.totalSize ?? 0;
+    message.nextPageToken = object.nextPageToken ?? "";
     return message;
   },
 };
@@ -1157,7 +1431,7 @@ export const UpdateTokenResponse: MessageFns<UpdateTokenResponse> = {
 };
 
 function createBaseDeleteTokenRequest(): DeleteTokenRequest {
-  return { username: "", name: "" };
+  return { username: "", name: "", descendants: false };
 }
 
 export const DeleteTokenRequest: MessageFns<DeleteTokenRequest> = {
@@ -1167,6 +1441,9 @@ export const DeleteTokenRequest: MessageFns<DeleteTokenRequest> = {
     }
     if (message.name !== "") {
       writer.uint32(18).string(message.name);
+    }
+    if (message.descendants !== false) {
+      writer.uint32(24).bool(message.descendants);
     }
     return writer;
   },
@@ -1200,6 +1477,14 @@ export const DeleteTokenRequest: MessageFns<DeleteTokenRequest> = {
             message.name = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.descendants = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1219,6 +1504,129 @@ export const DeleteTokenRequest: MessageFns<DeleteTokenRequest> = {
     const message = createBaseDeleteTokenRequest();
     message.username = object.username ?? "";
     message.name = object.name ?? "";
+    message.descendants = object.descendants ?? false;
+    return message;
+  },
+};
+
+function createBaseEndTokenRequest(): EndTokenRequest {
+  return { name: "", descendants: false };
+}
+
+export const EndTokenRequest: MessageFns<EndTokenRequest> = {
+  encode(message: EndTokenRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.descendants !== false) {
+      writer.uint32(16).bool(message.descendants);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndTokenRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndTokenRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.descendants = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<EndTokenRequest>): EndTokenRequest {
+    return EndTokenRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<EndTokenRequest>): EndTokenRequest {
+    const message = createBaseEndTokenRequest();
+    message.name = object.name ?? "";
+    message.descendants = object.descendants ?? false;
+    return message;
+  },
+};
+
+function createBaseEndTokenResponse(): EndTokenResponse {
+  return { token: undefined };
+}
+
+export const EndTokenResponse: MessageFns<EndTokenResponse> = {
+  encode(message: EndTokenResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.token !== undefined) {
+      Token.encode(message.token, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndTokenResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndTokenResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.token = Token.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<EndTokenResponse>): EndTokenResponse {
+    return EndTokenResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<EndTokenResponse>): EndTokenResponse {
+    const message = createBaseEndTokenResponse();
+    message.token = (object.token !== undefined && object.token !== null) ? Token.fromPartial(object.token) : undefined;
     return message;
   },
 };
@@ -1425,7 +1833,7 @@ export const RotateTokenResponse: MessageFns<RotateTokenResponse> = {
 };
 
 function createBaseRevokeTokensRequest(): RevokeTokensRequest {
-  return { username: "", persistent: false };
+  return { username: "", persistent: false, issued: false };
 }
 
 export const RevokeTokensRequest: MessageFns<RevokeTokensRequest> = {
@@ -1435,6 +1843,9 @@ export const RevokeTokensRequest: MessageFns<RevokeTokensRequest> = {
     }
     if (message.persistent !== false) {
       writer.uint32(16).bool(message.persistent);
+    }
+    if (message.issued !== false) {
+      writer.uint32(24).bool(message.issued);
     }
     return writer;
   },
@@ -1468,6 +1879,14 @@ export const RevokeTokensRequest: MessageFns<RevokeTokensRequest> = {
             message.persistent = reader.bool();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.issued = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1487,6 +1906,7 @@ export const RevokeTokensRequest: MessageFns<RevokeTokensRequest> = {
     const message = createBaseRevokeTokensRequest();
     message.username = object.username ?? "";
     message.persistent = object.persistent ?? false;
+    message.issued = object.issued ?? false;
     return message;
   },
 };
@@ -1613,6 +2033,7 @@ function createBaseIntrospectTokenResponse(): IntrospectTokenResponse {
     iss: undefined,
     jti: undefined,
     uid: undefined,
+    aud: undefined,
   };
 }
 
@@ -1647,6 +2068,9 @@ export const IntrospectTokenResponse: MessageFns<IntrospectTokenResponse> = {
     }
     if (message.uid !== undefined) {
       writer.uint32(80).uint32(message.uid);
+    }
+    if (message.aud !== undefined) {
+      writer.uint32(90).string(message.aud);
     }
     return writer;
   },
@@ -1744,6 +2168,14 @@ export const IntrospectTokenResponse: MessageFns<IntrospectTokenResponse> = {
             message.uid = reader.uint32();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.aud = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1771,6 +2203,7 @@ export const IntrospectTokenResponse: MessageFns<IntrospectTokenResponse> = {
     message.iss = object.iss ?? undefined;
     message.jti = object.jti ?? undefined;
     message.uid = object.uid ?? undefined;
+    message.aud = object.aud ?? undefined;
     return message;
   },
 };
@@ -1790,6 +2223,17 @@ export const TokenServiceService = {
     requestDeserialize: (value: Buffer): ListTokensRequest => ListTokensRequest.decode(value),
     responseSerialize: (value: ListTokensResponse): Buffer => Buffer.from(ListTokensResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): ListTokensResponse => ListTokensResponse.decode(value),
+  },
+  /** Lists the live tokens of the caller and of everyone whom the caller manages. */
+  listAllTokens: {
+    path: "/gatehouse.v1.TokenService/ListAllTokens" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ListAllTokensRequest): Buffer => Buffer.from(ListAllTokensRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ListAllTokensRequest => ListAllTokensRequest.decode(value),
+    responseSerialize: (value: ListAllTokensResponse): Buffer =>
+      Buffer.from(ListAllTokensResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ListAllTokensResponse => ListAllTokensResponse.decode(value),
   },
   /** Returns one token. */
   getToken: {
@@ -1834,6 +2278,19 @@ export const TokenServiceService = {
     responseSerialize: (value: DeleteTokenResponse): Buffer => Buffer.from(DeleteTokenResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): DeleteTokenResponse => DeleteTokenResponse.decode(value),
   },
+  /**
+   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
+   * it, as they could with Logout.
+   */
+  endToken: {
+    path: "/gatehouse.v1.TokenService/EndToken" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: EndTokenRequest): Buffer => Buffer.from(EndTokenRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): EndTokenRequest => EndTokenRequest.decode(value),
+    responseSerialize: (value: EndTokenResponse): Buffer => Buffer.from(EndTokenResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): EndTokenResponse => EndTokenResponse.decode(value),
+  },
   /** Gives a persistent token a new secret, or an access key a new password. */
   rotateToken: {
     path: "/gatehouse.v1.TokenService/RotateToken" as const,
@@ -1875,6 +2332,8 @@ export const TokenServiceService = {
 export interface TokenServiceServer extends UntypedServiceImplementation {
   /** Lists a user's live logins, persistent tokens and access keys, without their secrets. */
   listTokens: handleUnaryCall<ListTokensRequest, ListTokensResponse>;
+  /** Lists the live tokens of the caller and of everyone whom the caller manages. */
+  listAllTokens: handleUnaryCall<ListAllTokensRequest, ListAllTokensResponse>;
   /** Returns one token. */
   getToken: handleUnaryCall<GetTokenRequest, GetTokenResponse>;
   /**
@@ -1886,6 +2345,11 @@ export interface TokenServiceServer extends UntypedServiceImplementation {
   updateToken: handleUnaryCall<UpdateTokenRequest, UpdateTokenResponse>;
   /** Ends a token, and every token that was derived from it. */
   deleteToken: handleUnaryCall<DeleteTokenRequest, DeleteTokenResponse>;
+  /**
+   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
+   * it, as they could with Logout.
+   */
+  endToken: handleUnaryCall<EndTokenRequest, EndTokenResponse>;
   /** Gives a persistent token a new secret, or an access key a new password. */
   rotateToken: handleUnaryCall<RotateTokenRequest, RotateTokenResponse>;
   /** Logs a user out everywhere. */
@@ -1914,6 +2378,22 @@ export interface TokenServiceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ListTokensResponse) => void,
   ): ClientUnaryCall;
+  /** Lists the live tokens of the caller and of everyone whom the caller manages. */
+  listAllTokens(
+    request: ListAllTokensRequest,
+    callback: (error: ServiceError | null, response: ListAllTokensResponse) => void,
+  ): ClientUnaryCall;
+  listAllTokens(
+    request: ListAllTokensRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ListAllTokensResponse) => void,
+  ): ClientUnaryCall;
+  listAllTokens(
+    request: ListAllTokensRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ListAllTokensResponse) => void,
+  ): ClientUnaryCall;
   /** Returns one token. */
   getToken(
     request: GetTokenRequest,
@@ -1980,6 +2460,25 @@ export interface TokenServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: DeleteTokenResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
+   * it, as they could with Logout.
+   */
+  endToken(
+    request: EndTokenRequest,
+    callback: (error: ServiceError | null, response: EndTokenResponse) => void,
+  ): ClientUnaryCall;
+  endToken(
+    request: EndTokenRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: EndTokenResponse) => void,
+  ): ClientUnaryCall;
+  endToken(
+    request: EndTokenRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: EndTokenResponse) => void,
   ): ClientUnaryCall;
   /** Gives a persistent token a new secret, or an access key a new password. */
   rotateToken(

@@ -59,6 +59,11 @@ export interface User {
    * are returned.
    */
   certificates: string[];
+  /**
+   * The user's first role came from someone who did not manage them, so no group's admin does. A
+   * super user lifts this by setting the user's `roles` or `parent_group`.
+   */
+  managedBySuperUsers: boolean;
 }
 
 export interface User_RolesEntry {
@@ -293,6 +298,7 @@ function createBaseUser(): User {
     parentGroup: "",
     mustChangePassword: false,
     certificates: [],
+    managedBySuperUsers: false,
   };
 }
 
@@ -342,6 +348,9 @@ export const User: MessageFns<User> = {
     }
     for (const v of message.certificates) {
       writer.uint32(122).string(v!);
+    }
+    if (message.managedBySuperUsers !== false) {
+      writer.uint32(128).bool(message.managedBySuperUsers);
     }
     return writer;
   },
@@ -482,6 +491,14 @@ export const User: MessageFns<User> = {
             message.certificates.push(reader.string());
             continue;
           }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.managedBySuperUsers = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -522,6 +539,7 @@ export const User: MessageFns<User> = {
     message.parentGroup = object.parentGroup ?? "";
     message.mustChangePassword = object.mustChangePassword ?? false;
     message.certificates = object.certificates?.map((e) => e) || [];
+    message.managedBySuperUsers = object.managedBySuperUsers ?? false;
     return message;
   },
 };

@@ -3,8 +3,9 @@ import type { Party } from '../../model/fair-share.js';
 import { sourceOf } from '../../model/network.js';
 import type { Origin } from '../../model/origin.js';
 import { breathe } from '../../model/pace.js';
+import type { Agent } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
-import type { Holder, Presented } from '../../policy/tokens.js';
+import { agentOf, type Holder, type Presented } from '../../policy/tokens.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
@@ -30,7 +31,9 @@ export interface CallDependencies {
   settings: Settings;
   authenticator: Authenticator;
   /** Adds the audit events for all that a transaction has written. */
-  audit: (tx: Transaction, actor: string, origin: Origin) => Promise<void>;
+  audit: (tx: Transaction, agent: Agent, origin: Origin) => Promise<void>;
+  /** Carries out what a large change has left to do. It resolves after a while even if that is not done. */
+  tidy: () => Promise<void>;
 }
 
 export type Work<R> = (tx: Transaction, caller: Holder) => Promise<R>;
@@ -77,25 +80,31 @@ export class Call implements Origin {
    * Runs the caller's change as one audited transaction. The caller is read again inside it, since they may
    * have lost their rights while the call waited for a password hash or for its turn.
    */
-  change<R>(work: Work<R>): Promise<R> {
-    const { store, authenticator, audit } = this.dependencies;
-    return store.change(async (tx, earlier) => {
+  async change<R>(work: Work<R>): Promise<R> {
+    const { store, authenticator, audit, tidy } = this.dependencies;
+    const [result, large] = await store.change(async (tx, earlier) => {
       // The cache holds every committed change, so it is as good as the store for what `earlier` left alone.
       const { presented } = callerOf(this);
       const cached = authenticator.cached(presented);
-      const current =
-        cached && !earlier.tokens.edits.has(cached.token.id) && !earlier.users.edits.has(cached.user.name);
-      const caller = current ? cached : await authenticator.authenticate(tx, presented);
-      const result = await work(tx, caller);
-      await audit(tx, caller.user.name, this);
-      return result;
+      const caller =
+        cached && !touches(earlier, cached) ? cached : await authenticator.authenticate(tx, presented);
+      const outcome = await work(tx, caller);
+      await audit(tx, agentOf(caller), this);
+      return [outcome, tx.endings.edits.size > 0] as const;
     }, this.party());
+    if (large) await tidy();
+    return result;
   }
 
   /** Runs a change without keeping it, to learn whether it would be refused before paying for a hash. */
   rehearse<R>(work: Work<R>): Promise<R> {
     return this.dependencies.store.preview((tx) => work(tx, callerOf(this)));
   }
+}
+
+function touches({ tokens, users, endings }: Transaction, { token, user, sponsors }: Holder): boolean {
+  const names = [user.name, ...sponsors.map((sponsor) => sponsor.user?.name ?? '')];
+  return endings.edits.size > 0 || tokens.edits.has(token.id) || names.some((name) => users.edits.has(name));
 }
 
 export function callerOf({ caller }: Call): Holder {

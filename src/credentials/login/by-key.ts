@@ -2,7 +2,7 @@ import type { Presented } from '../../policy/tokens.js';
 import type { Store } from '../../store/store.js';
 import { findHolder } from '../tokens/authenticate.js';
 import { hashSecret } from '../tokens/secret.js';
-import { type Claim, keyUse, type Way } from './proof.js';
+import type { Claim, Way } from './proof.js';
 
 /** The secret of a live persistent token, alone or as `id:secret`. Any other pair may be a name and password. */
 export function byKey({ store }: { store: Store }): Way {
@@ -14,7 +14,7 @@ export function byKey({ store }: { store: Store }): Way {
       username: known.user.name,
       async confirm(tx) {
         const { user, token } = (await findHolder(tx, presented)) ?? {};
-        return user && token && { user, key: keyUse(token, token.hashes.indexOf(presented.hash)) };
+        return user && token && { user, key: { token, position: token.hashes.indexOf(presented.hash) } };
       },
     };
   };

@@ -11,7 +11,7 @@ import { type Hasher, needsUpgrade } from '../passwords/hasher.js';
 import { assertPasswordSize } from '../passwords/rules.js';
 import type { Throttle } from '../passwords/throttle.js';
 import { findAccessKey } from '../tokens/persistent.js';
-import { keyUse, loginFailed, type Proof, type Way } from './proof.js';
+import { loginFailed, type Proof, type Way } from './proof.js';
 
 interface Dependencies {
   store: Store;
@@ -34,10 +34,13 @@ async function prove(
   password: string,
 ): Promise<Proof> {
   assertPasswordSize('password', password);
-  const { tables } = dependencies.store;
+  const { tables, cache } = dependencies.store;
+  // A guesser who must wait costs the store nothing.
+  dependencies.throttle.assertOpen(account, origin.address());
   const [, name = '', keyName] = /^([^$]*)(?:\$(.*))?$/s.exec(account.toLowerCase()) ?? [];
   const user = await findByNameOrEmail(tables, name);
-  const key = user && keyName !== undefined ? await findAccessKey(tables, user, keyName) : undefined;
+  const key =
+    user && keyName !== undefined ? await findAccessKey(tables, cache.world, user, keyName) : undefined;
   const usable = (owner: User | undefined, token: Token | undefined): string[] => {
     if (!owner || mayHold(owner, 'temporary') !== ALLOWED) return [];
     if (keyName === undefined) return owner.pw ? [owner.pw] : [];
@@ -51,9 +54,12 @@ async function prove(
   return {
     username: user.name,
     async confirm(tx) {
-      const [owner, token] = [await tx.userByUid(user.uid), key && (await tx.tokens.get(key.id))];
+      const [owner, token] = [
+        await tx.userByUid(user.uid),
+        key && (await findAccessKey(tx, tx.world, user, key.keyName)),
+      ];
       const position = usable(owner, token).indexOf(matched);
-      return owner && position >= 0 ? { user: owner, key: token && keyUse(token, position) } : undefined;
+      return owner && position >= 0 ? { user: owner, key: token && { token, position } } : undefined;
     },
   };
 }
@@ -79,5 +85,5 @@ async function findByNameOrEmail({ users }: Tables, lowerCase: string): Promise<
   const named = await users.findOne('nameKey', lowerCase);
   if (!lowerCase.includes('@')) return named;
   const owners = await users.select({ where: { index: 'emailKey', equals: lowerCase }, limit: 2 });
-  return named ?? (owners.length === 1 ? owners[0] : undefined);
+  return named ?? (owners.length > 1 ? users.findOne('keptEmail', lowerCase) : owners[0]);
 }

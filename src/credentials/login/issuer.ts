@@ -1,28 +1,45 @@
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
-import { changeAs } from '../../directory/audit/record.js';
-import { endToken } from '../../directory/revoke.js';
+import { recordEdits } from '../../directory/audit/record.js';
+import { endToken, lineOf } from '../../directory/revoke.js';
 import { ServiceError } from '../../model/errors.js';
-import type { Origin } from '../../model/origin.js';
+import { type Origin, withoutToken } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
-import { type Holder, mayHold, mustHaveChangedPassword } from '../../policy/tokens.js';
+import { agentOf, type Holder, limitsOf, mayHold, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
+import { findSponsors } from '../tokens/authenticate.js';
 import { scopeClaim, toSeconds } from '../tokens/claims.js';
 import type { LastUse } from '../tokens/last-use.js';
+import { makeRoomForLogin } from '../tokens/room.js';
 import { narrow } from '../tokens/scopes.js';
 import { hashSecret, newSecret, newTokenId } from '../tokens/secret.js';
 import type { SigningKeys } from '../tokens/signing-keys.js';
 import { loginFailed, type Proof } from './proof.js';
 
 /** What a temporary token is made from, and what a refresh hands on. */
-type Terms = Pick<Token, 'scopes' | 'lifetime' | 'notAfter' | 'parentId' | 'certificate' | 'jwt'>;
+type Terms = Pick<
+  Token,
+  | 'scopes'
+  | 'lifetime'
+  | 'notAfter'
+  | 'parentId'
+  | 'certificate'
+  | 'jwt'
+  | 'audience'
+  | 'sponsors'
+  | 'ancestors'
+  | 'madeThrough'
+  | 'firstId'
+>;
 
 export interface Issued {
   token: Token;
   user: User;
   secret: string;
+  /** As in a JWT. */
+  scope: string | undefined;
 }
 
 /** What the caller asks of the token. */
@@ -30,6 +47,7 @@ export interface Asked {
   scope: Record<string, string>;
   lifetime: number;
   jwt: boolean;
+  audience: string;
 }
 
 interface Dependencies {
@@ -46,22 +64,37 @@ export class Issuer {
 
   logIn(proof: Proof, origin: Origin, asked: Asked): Promise<Issued> {
     const { store, settings, lastUse, failedLogins } = this.dependencies;
-    return changeAs(store, proof.username, origin, async (tx) => {
+    return store.change(async (tx) => {
       const identity = await proof.confirm(tx);
       if (!identity || mayHold(identity.user, 'temporary') !== ALLOWED)
         throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
       const { user, key, certificate = '' } = identity;
-      if (key) lastUse.note(key.token);
+      const limits = key ? limitsOf(key.token, key.position) : { scopes: [], sponsors: [] };
+      const secretEnds = [key?.token.expiresAt, key?.position && key.token.graceUntil].map(
+        (time) => time || Infinity,
+      );
       const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
-      return this.issue(tx, origin, user, {
-        scopes: await narrow(tx, { user, scopes: key?.token.scopes ?? [] }, asked.scope),
-        lifetime: asked.lifetime,
-        notAfter: Math.min(tx.now + Math.max(ownLife, settings.maxLoginAge), key?.until || Infinity),
+      await makeRoomForLogin(tx, user, settings.maxTokens);
+      const issued = await this.issue(tx, origin, user, {
+        ...asked,
+        scopes: await narrow(tx, { user, scopes: limits.scopes }, asked.scope),
+        notAfter: Math.min(tx.now + Math.max(ownLife, settings.maxLoginAge), ...secretEnds),
         parentId: key?.token.id ?? '',
         certificate,
-        jwt: asked.jwt,
+        sponsors: limits.sponsors,
+        ancestors: key ? [...key.token.ancestors, key.token.id] : [],
+        madeThrough: key?.token.id ?? '',
+        firstId: '',
       });
-    });
+      if (key) lastUse.note(key.token);
+      const sponsors = await findSponsors(tx, limits.sponsors);
+      await recordEdits(
+        tx,
+        key ? agentOf({ user, token: key.token, sponsors }) : withoutToken(user.name),
+        origin,
+      );
+      return issued;
+    }, origin.party());
   }
 
   /** Ends a temporary token, and issues another on the same terms. */
@@ -73,7 +106,7 @@ export class Issuer {
       );
     }
     await endToken(tx, token);
-    return this.issue(tx, origin, user, token);
+    return this.issue(tx, origin, user, { ...token, firstId: lineOf(token) });
   }
 
   /**
@@ -82,7 +115,20 @@ export class Issuer {
    */
   private async issue(tx: Transaction, origin: Origin, user: User, terms: Terms): Promise<Issued> {
     const { settings, signingKeys } = this.dependencies;
-    const { scopes, lifetime, notAfter, parentId, certificate, jwt } = terms;
+    const {
+      scopes,
+      lifetime,
+      notAfter,
+      parentId,
+      certificate,
+      jwt,
+      audience,
+      sponsors,
+      ancestors,
+      madeThrough,
+      firstId,
+    } = terms;
+    const scope = await scopeClaim(tx, { user, scopes, sponsors: await findSponsors(tx, sponsors) });
     const id = newTokenId();
     const expiresAt = Math.min(
       tx.now + Math.min(lifetime, user.superUser ? settings.tokenTtl : Infinity),
@@ -99,11 +145,16 @@ export class Issuer {
         jti: id,
         iat: toSeconds(tx.now),
         exp: toSeconds(expiresAt),
-        scope: scopeClaim(tx.world, { scopes }),
+        scope,
+        // RFC 9068 asks for these of an access token.
+        ...(audience && { aud: audience, client_id: parentId || user.name }),
       });
     }
     const token = await tx.tokens.insert({
       ...{ id, scopes, lifetime, notAfter, parentId, certificate, jwt, expiresAt },
+      ...{ audience, sponsors, ancestors, madeThrough, firstId },
+      serial: tx.counters.nextEventId,
+      makerUid: user.uid,
       uid: user.uid,
       kind: 'temporary',
       hashes: [hashSecret(secret)],
@@ -111,6 +162,6 @@ export class Issuer {
       createdBy: user.name,
       address: origin.address(),
     });
-    return { token, user, secret };
+    return { token, user, secret, scope };
   }
 }

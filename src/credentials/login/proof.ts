@@ -14,8 +14,8 @@ export type Claim =
 
 export interface Identity {
   user: User;
-  /** The key that was used, and the time at which the secret that was used stops working, or 0. */
-  key?: { token: Token; until: number };
+  /** The key that was used, and which of its secrets: 1 is the one before a rotation. */
+  key?: { token: Token; position: number };
   certificate?: string;
 }
 
@@ -50,9 +50,4 @@ export class Prover {
 export function loginFailed(failedLogins: FailedLogins, origin: Origin, user?: User): ServiceError {
   failedLogins.note(origin, user);
   return new ServiceError('LOGIN_FAILED', 'The name, password, key or certificate is wrong.');
-}
-
-export function keyUse(token: Token, position: number): Identity['key'] {
-  const ends = [token.expiresAt, position > 0 ? token.graceUntil : 0].filter(Boolean);
-  return { token, until: ends.length > 0 ? Math.min(...ends) : 0 };
 }

@@ -1,12 +1,16 @@
-import type { Token } from '../../model/records.js';
+import { worldWith } from '../../directory/personal-groups.js';
+import type { Actor } from '../../policy/actions.js';
 import { assuredScope } from '../../policy/tokens.js';
-import type { World } from '../../policy/world.js';
+import type { Directory } from '../../store/directory.js';
 
-/** The scope as OAuth writes one. A scope that allows nothing is empty; no scope at all is `undefined`. */
-export function scopeClaim(world: World, token: Pick<Token, 'scopes'>): string | undefined {
-  if (token.scopes.length === 0) return undefined;
-  return assuredScope(world, token.scopes)
-    .map(({ group, role }) => `${encodeURIComponent(group)}:${role}`)
+/** What a token can do at this moment, as OAuth writes a scope. It is `undefined` if that is all that its user can. */
+export async function scopeClaim(directory: Directory, holder: Actor): Promise<string | undefined> {
+  const world = await worldWith(
+    directory,
+    holder.scopes.flatMap(({ grants }) => grants.map(({ group }) => group)),
+  );
+  return assuredScope(world, holder)
+    ?.map(({ group, role }) => `${encodeURIComponent(group)}:${role}`)
     .join(' ');
 }
 

@@ -2,11 +2,23 @@ import { isDeepStrictEqual } from 'node:util';
 import { cutDerived, endToken } from '../../directory/revoke.js';
 import { invalid, quote, ServiceError } from '../../model/errors.js';
 import { toRoleMap } from '../../model/maps.js';
-import type { Token, User } from '../../model/records.js';
-import type { Actor } from '../../policy/actions.js';
-import { inheritedScopes, isExpired, mayHold, shownScope } from '../../policy/tokens.js';
+import { OPERATOR } from '../../model/origin.js';
+import { NOBODY, type Token, type User } from '../../model/records.js';
+import type { Settings } from '../../model/settings.js';
+import {
+  inheritedScopes,
+  isExpired,
+  mayHold,
+  mayReceiveSecret,
+  maySetExpiry,
+  outlasts,
+  shownScope,
+} from '../../policy/tokens.js';
+import type { Overview } from '../../policy/tree.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import type { Transaction } from '../../store/transaction.js';
+import { keyBehind, lineageFrom, type Maker } from './lineage.js';
+import { assertRoomForKey } from './room.js';
 import { combine, narrow } from './scopes.js';
 import { hashSecret, newSecret, newTokenId } from './secret.js';
 
@@ -24,20 +36,29 @@ export interface NewToken extends TokenFields {
   /** The secret of a persistent token, or the password hash of an access key. */
   secret: string;
   address: string;
-  createdBy: string;
 }
+
+export interface Owned {
+  owner: User;
+  token: Token;
+}
+
+export type KeySettings = Pick<Settings, 'strict' | 'maxKeyAge' | 'maxTokens'>;
 
 export async function createToken(
   tx: Transaction,
-  actor: Actor,
+  settings: KeySettings,
+  maker: Maker,
   owner: User,
   fields: NewToken,
 ): Promise<Token> {
   const { keyName, secret } = fields;
   const kind = keyName ? 'access_key' : 'persistent';
+  const key = await keyBehind(tx, maker.token);
   assertAllowed(mayHold(owner, kind));
+  if (maker.token) assertAllowed(mayReceiveSecret(maker.token, key, settings.strict));
   if (keyName) {
-    const namesake = await findAccessKey(tx, owner, keyName);
+    const namesake = await findAccessKey(tx, tx.world, owner, keyName);
     if (namesake && !isExpired(namesake, tx.now)) {
       throw new ServiceError(
         'NAME_TAKEN',
@@ -46,6 +67,8 @@ export async function createToken(
     }
     if (namesake) await endToken(tx, namesake);
   }
+  await assertRoomForKey(tx, owner, settings.maxTokens);
+  const inherited = { user: owner, scopes: inheritedScopes(tx.world, maker, owner) };
   return tx.tokens.insert({
     id: newTokenId(),
     uid: owner.uid,
@@ -54,29 +77,40 @@ export async function createToken(
     hashes: [hashSecret(keyName ? newSecret() : secret)],
     passwords: keyName ? [secret] : [],
     keyName,
+    keyLogin: keyName && `${owner.uid}$${keyName}`,
     desc: fields.desc,
-    scopes: await narrow(tx, { user: owner, scopes: inheritedScopes(tx.world, actor, owner) }, fields.scope),
-    expiresAt: futureTime(tx, fields.expireTime),
+    scopes: await narrow(tx, inherited, fields.scope),
+    expiresAt: earliest(
+      futureTime(tx, fields.expireTime),
+      key?.expiresAt ?? 0,
+      settings.maxKeyAge && tx.now + settings.maxKeyAge,
+    ),
+    serial: tx.counters.nextEventId,
     createdAt: tx.now,
-    createdBy: fields.createdBy,
+    createdBy: maker.token ? maker.user.name : OPERATOR,
+    makerUid: maker.token ? maker.user.uid : NOBODY,
+    madeThrough: maker.token?.id,
+    ...(await lineageFrom(tx, maker, owner)),
     address: fields.address,
   });
 }
 
 export async function findAccessKey(
-  { tokens }: { tokens: { find(index: 'uid', uid: number): Promise<Token[]> } },
+  { tokens }: { tokens: { find(index: 'keyLogin', value: string): Promise<Token[]> } },
+  world: Overview,
   owner: User,
   keyName: string,
 ): Promise<Token | undefined> {
-  return (await tokens.find('uid', owner.uid)).find(
-    (token) => token.kind === 'access_key' && token.keyName === keyName,
+  return (await tokens.find('keyLogin', `${owner.uid}$${keyName.slice(0, 65)}`)).find((token) =>
+    world.standing(token),
   );
 }
 
 export async function updateToken(
   tx: Transaction,
-  owner: User,
-  token: Token,
+  settings: KeySettings,
+  maker: Maker,
+  { owner, token }: Owned,
   patch: Partial<TokenFields> & { password?: string },
 ): Promise<Token> {
   assertPersistent(token, 'edited');
@@ -87,6 +121,13 @@ export async function updateToken(
   const fields: Partial<Token> = { desc: patch.desc ?? token.desc };
   if ('expireTime' in patch && (patch.expireTime?.getTime() ?? 0) !== token.expiresAt) {
     fields.expiresAt = futureTime(tx, patch.expireTime);
+    assertAllowed(maySetExpiry(await keyBehind(tx, maker.token), token, fields.expiresAt));
+    const cap = settings.maxKeyAge && token.createdAt + settings.maxKeyAge;
+    if (outlasts(fields.expiresAt, token.expiresAt) && outlasts(fields.expiresAt, cap))
+      throw invalid(
+        'expire_time',
+        `must not be past ${new Date(cap).toISOString()}, when the key reaches max-key-age`,
+      );
     if (fields.expiresAt) await cutDerived(tx, token, fields.expiresAt);
   }
   if (patch.scope && !isDeepStrictEqual(patch.scope, toRoleMap(shownScope(tx.world, token.scopes)))) {
@@ -94,37 +135,42 @@ export async function updateToken(
       throw new ServiceError('OUTSIDE_SCOPE', 'A scope can be narrowed but not removed. Create a new token.');
     }
     fields.scopes = await narrow(tx, { user: owner, scopes: token.scopes }, patch.scope);
+    if (token.graceUntil) fields.graceScopes = fields.scopes;
     await cutDerived(tx, token, 0);
   }
   return isDeepStrictEqual({ ...token, ...fields }, token) ? token : tx.tokens.update(token, fields);
 }
 
-/** `secret` is as in `NewToken`. */
+/** `secret` is as in `NewToken`. The old one keeps its own limits, and so do the tokens derived from it. */
 export async function rotateToken(
   tx: Transaction,
-  actor: Actor,
-  owner: User,
-  token: Token,
-  secret: string,
-  graceMs: number,
+  settings: KeySettings,
+  maker: Maker,
+  { owner, token }: Owned,
+  { secret, graceMs }: { secret: string; graceMs: number },
 ): Promise<Token> {
   assertPersistent(token, 'rotated');
+  if (maker.token)
+    assertAllowed(mayReceiveSecret(maker.token, await keyBehind(tx, maker.token), settings.strict, token));
   const next = (current: string[], added: string) => [added, ...current.slice(0, graceMs > 0 ? 1 : 0)];
-  const scopes = combine([...inheritedScopes(tx.world, actor, owner), ...token.scopes]);
   // A secret that is still in its grace period ends now, and so do the tokens that were to end with it.
-  for (const derived of await tx.tokens.find('parentId', token.id)) {
-    if (derived.notAfter <= token.graceUntil) tx.tokens.remove(derived);
-  }
-  // Derived tokens carry a copy of the scopes, which must not outlast a narrowing.
-  await cutDerived(tx, token, scopes.length > token.scopes.length ? 0 : tx.now + graceMs);
+  if (token.graceUntil > tx.now) await cutDerived(tx, token, 0, { dueBy: token.graceUntil });
+  await cutDerived(tx, token, tx.now + graceMs);
   return tx.tokens.update(token, {
     ...(token.kind === 'access_key'
       ? { passwords: next(token.passwords, secret) }
       : { hashes: next(token.hashes, hashSecret(secret)) }),
     graceUntil: graceMs > 0 ? tx.now + graceMs : 0,
-    scopes,
+    graceScopes: graceMs > 0 ? token.scopes : [],
+    graceSponsors: graceMs > 0 ? token.sponsors : [],
+    scopes: combine([...inheritedScopes(tx.world, maker, owner), ...token.scopes]),
+    serial: tx.counters.nextEventId,
+    ...(await lineageFrom(tx, maker, owner, token)),
   });
 }
+
+/** Of expiries, among which 0 is never. */
+const earliest = (...times: number[]): number => times.reduce((a, b) => (outlasts(a, b) ? b : a));
 
 function assertPersistent(token: Token, done: string): void {
   if (token.kind === 'temporary')

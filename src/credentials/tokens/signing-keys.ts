@@ -27,7 +27,7 @@ export class SigningKeys {
   async sign(claims: JWTPayload): Promise<string> {
     const key = (await this.keys())[0] as JWK;
     return new SignJWT(claims)
-      .setProtectedHeader({ alg: ALGORITHM, kid: key.kid, typ: 'JWT' })
+      .setProtectedHeader({ alg: ALGORITHM, kid: key.kid, typ: claims.aud ? 'at+jwt' : 'JWT' })
       .sign({ ...key });
   }
 

@@ -1,4 +1,5 @@
 import { OPERATOR } from '../../model/origin.js';
+import { breathe } from '../../model/pace.js';
 import type { AuditEvent, Difference, Group, Role, Token, User } from '../../model/records.js';
 import { changedRoles } from '../../policy/users.js';
 import type { Edit } from '../../store/draft-table.js';
@@ -51,28 +52,47 @@ const TOKEN_VIEW: View<Token> = {
 
 export async function describeEdits(tx: Transaction): Promise<Happening[]> {
   const gidsOf = (...names: (string | undefined)[]) =>
-    names.flatMap((name = '') => (tx.world.group(name) ?? tx.groups.edits.get(name)?.before)?.gid ?? []);
+    names.flatMap(
+      (name = '') =>
+        (tx.world.group(name) ?? tx.world.doomed(name) ?? tx.groups.edits.get(name)?.before)?.gid ?? [],
+    );
   const happenings: Happening[] = [];
+  const endings = [...tx.endings.edits.values()];
 
   for (const edit of tx.roles.edits.values()) {
     const role = edit.after ?? edit.before;
     if (role) happenings.push({ ...outline('role', ROLE_VIEW, edit), target: role.name, about: [] });
   }
-  for (const edit of tx.groups.edits.values()) {
+  // A group's deletion is told when its ending begins, and not again when that is done.
+  const begun = endings.flatMap(({ before, after }) => (after && !before ? after : []));
+  const hidden = begun.flatMap(({ by, value }) =>
+    by === 'group' ? { before: tx.world.group(value), after: undefined } : [],
+  );
+  for (const edit of [...tx.groups.edits.values(), ...hidden]) {
     const group = edit.after ?? edit.before;
-    if (!group) continue;
+    if (!group || endings.some(({ before }) => before?.by === 'group' && before.value === group.name))
+      continue;
     const about = [group.gid, ...gidsOf(edit.before?.parent, edit.after?.parent)];
     happenings.push({ ...outline('group', GROUP_VIEW, edit), target: group.name, about });
   }
   const users = byUid(tx.users.edits.values());
-  for (const edit of users.values()) happenings.push(...describeUser(edit, gidsOf));
+  for (const edit of users.values()) {
+    await breathe();
+    happenings.push(...describeUser(edit, gidsOf));
+  }
+  for (const { by, uid, target } of begun)
+    if (by !== 'group' && !users.has(uid)) happenings.push({ action: 'token.revoke', target, about: [uid] });
+  const names = new Map([...users].map(([uid, { before, after }]) => [uid, (after ?? before)?.name]));
   for (const edit of tx.tokens.edits.values()) {
     const token = edit.after ?? edit.before;
     if (!token) continue;
-    const { before, after } = users.get(token.uid) ?? { after: await tx.userByUid(token.uid) };
+    if (!names.has(token.uid)) {
+      const gone = endings.find(({ before }) => before?.uid === token.uid)?.before;
+      names.set(token.uid, (await tx.userByUid(token.uid))?.name ?? gone?.target);
+    }
     happenings.push({
       ...describeToken(edit),
-      target: (after ?? before)?.name ?? '',
+      target: names.get(token.uid) ?? '',
       tokenId: token.id,
       about: [token.uid],
     });
@@ -96,6 +116,9 @@ function describeUser(edit: Partial<Edit<User>>, gidsOf: (name?: string) => numb
   const { name, uid } = (after ?? before) as User;
   const account = outline('user', USER_VIEW, edit);
   if (after && after.pw !== (before?.pw ?? '')) account.changes.push(secretChange('pw'));
+  // That it was set shows in the first role's own event.
+  if (before?.managedBySuperUsers && after?.managedBySuperUsers === false)
+    account.changes.push({ field: 'managed_by_super_users', before: 'true', after: 'false' });
   if (before && after && before.name !== after.name) account.action = 'user.rename';
 
   const memberships = changedRoles(before?.roles ?? [], after?.roles ?? []).map(({ group, role = '' }) => ({

@@ -4,6 +4,7 @@ import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { shapeNamed } from '../../api/shape.js';
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
+import { breathe } from '../../model/pace.js';
 import type { AuditEvent } from '../../model/records.js';
 import { auditedIds, maySeeEvent } from '../../policy/reading.js';
 import type { Store } from '../../store/store.js';
@@ -25,6 +26,8 @@ function toEventMessage(event: AuditEvent): Event {
     address,
     requestId,
     changes,
+    actorTokenId: event.actorTokenId ?? '',
+    actorTokenMaker: event.actorTokenMaker ?? '',
   };
 }
 
@@ -40,6 +43,7 @@ export function auditHandlers({ store, failedLogins }: Dependencies): Handlers<'
       await failedLogins.save().catch(() => undefined);
       const { world } = store.cache;
       const ids = auditedIds(world, callerOf(call), world.groups.values());
+      if (ids !== 'all') await addDeletedBelow(ids, store.tables.events);
       const unfiltered =
         ids === 'all' && !(request.actor || request.target || request.since || request.until);
       const { items, ...page } = await list(call, request, {
@@ -53,6 +57,17 @@ export function auditHandlers({ store, failedLogins }: Dependencies): Handlers<'
       return { events: items, ...page };
     },
   };
+}
+
+/** The history of a deleted group passes to the admins of the group above it, which its last event names. */
+async function addDeletedBelow(ids: Set<number>, events: Table<'events'>): Promise<void> {
+  const below = new Map<number, number[]>();
+  for await (const {
+    about: [gid, parent],
+  } of events.scan('action', 'group.delete')) {
+    if (gid !== undefined && parent !== undefined && !below.get(parent)?.push(gid)) below.set(parent, [gid]);
+  }
+  for (const id of ids) for (const gid of below.get(id) ?? []) ids.add(gid);
 }
 
 function isAskedFor({ actor, target, since, until }: ListEventsRequest, event: AuditEvent): boolean {
@@ -76,6 +91,7 @@ async function* candidates(
   else if (ids === 'all') yield* events.scan();
   else {
     for (const id of ids) {
+      await breathe();
       // An event about several of the ids is given for the first of them.
       for await (const event of events.scan('about', id))
         if (event.about.find((it) => ids.has(it)) === id) yield event;

@@ -25,9 +25,9 @@ import type { Group } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { grantIn } from '../../policy/actions.js';
 import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
-import { mayListMembers, mayReadGroup, readsEverything } from '../../policy/reading.js';
+import { mayListMembers, mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
-import { mayChangeMembers, maySetRole } from '../../policy/users.js';
+import { mayChangeMembers, maySetRole, staysWithSuperUsers } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
 import type { Directory } from '../../store/directory.js';
@@ -84,18 +84,20 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
       if (role) assertRolesExist(world, 'role', [{ group: name, role }]);
       assertAllowed(mayChangeMembers(world, caller, name));
       const user = await tx.userByName(required('username', username));
+      const noMember = () =>
+        new ServiceError('MEMBER_NOT_FOUND', `${quote(username)} holds no role in group ${quote(name)}.`);
+      const hidden = mayReadUser(world, viewer(caller), user) !== ALLOWED;
+      if (!role && hidden && !(user && grantIn(user.roles, name))) throw noMember();
       if (!user) throw userNotFound(username);
       assertAllowed(maySetRole(world, caller, user, name, role));
 
       const grant = role ? { group: name, role } : grantIn(user.roles, name);
-      if (!grant)
-        throw new ServiceError(
-          'MEMBER_NOT_FOUND',
-          `${quote(username)} holds no role in group ${quote(name)}.`,
-        );
+      if (!grant) throw noMember();
       const others = user.roles.filter(({ group }) => group !== name);
       const roles = toGrants(toRoleMap(role ? [...others, grant] : others));
-      await saveUser(tx, authorOf(caller, settings), user, { ...user, roles });
+      const after = { ...user, roles };
+      if (role) after.managedBySuperUsers = staysWithSuperUsers(world, caller, user, after);
+      await saveUser(tx, authorOf(caller, settings), user, after);
       return { member: toMembership(user, name, grant) };
     });
   }
@@ -131,7 +133,8 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
       if (!request.upsert) assertSaysSomething(call.incoming.transport, patch, request.updateMask);
       const cas = parseCas(GROUP, request.cas);
       return call.change(async (tx, caller) => {
-        if (request.upsert && !cas && !isPersonal(name) && !tx.world.group(name)) {
+        const missing = !tx.world.group(name) || mayReadGroup(tx.world, viewer(caller), name) !== ALLOWED;
+        if (request.upsert && !cas && !isPersonal(name) && missing) {
           return { group: await create(tx, caller, patch), created: true };
         }
         const { world, group: before } = await requireGroup(tx, caller, name);

@@ -18,7 +18,8 @@ import { saveUser } from '../../directory/users.js';
 import { invalid, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Settings } from '../../model/settings.js';
-import { mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
+import { agentOf, mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
+import { settled } from '../../policy/tree.js';
 import { mayEditProfile } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
@@ -56,7 +57,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
           ? { name: required('username', username), password }
           : basicCredentials(call.incoming);
       const proof = await prover.prove(pair ? { kind: 'pair', ...pair } : certificateOf(call), call);
-      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime }));
+      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime, audience: '' }));
     },
 
     async exchange({ apikey, expirationSecs = EXCHANGE_DEFAULT_SECS, scope, format }, call) {
@@ -74,7 +75,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
         pair ? { kind: 'pair', ...pair } : { kind: 'secret', secret: apikey },
         call,
       );
-      const { token, secret } = await issuer.logIn(proof, call, { scope, jwt, lifetime });
+      const { token, secret } = await issuer.logIn(proof, call, { scope, jwt, lifetime, audience: '' });
       const expiresIn = toSeconds(token.expiresAt - token.createdAt);
       return { accessToken: secret, tokenType: 'Bearer', expiresIn, expiration: toSeconds(token.expiresAt) };
     },
@@ -83,7 +84,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       const presented = presentedToken(call.incoming) as Presented;
       const known = await findHolder(store.cache, presented);
       if (!known) return {};
-      await changeAs(store, known.user.name, call, async (tx) => {
+      await changeAs(store, agentOf(known), call, async (tx) => {
         const holder = await findHolder(tx, presented);
         if (holder) await endToken(tx, holder.token);
       });
@@ -97,8 +98,8 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       const { user, token } = caller;
       const { world } = store.cache;
       return {
-        user: toUserMessage(user),
-        token: toTokenMessage(world, token, user, lastUse.of(token)),
+        user: toUserMessage(settled(world, user)),
+        token: toTokenMessage(world, { ...token, scopes: caller.scopes }, user, lastUse.of(token)),
         actions:
           mustHaveChangedPassword(user, token) === ALLOWED ? await effectiveActions(world, caller, call) : {},
       };

@@ -1,7 +1,7 @@
 import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../../api/shape.js';
 import { toRoleMap } from '../../model/maps.js';
-import type { Token, User } from '../../model/records.js';
+import { NOBODY, type Token, type User } from '../../model/records.js';
 import { shownScope } from '../../policy/tokens.js';
 import type { World } from '../../policy/world.js';
 
@@ -31,5 +31,7 @@ export function toTokenMessage(
     lastUseTime: toDate(lastUsedAt),
     parentId: token.parentId,
     keyName: token.keyName,
+    createdByUid: token.makerUid === NOBODY ? undefined : token.makerUid,
+    createdThrough: token.madeThrough,
   };
 }

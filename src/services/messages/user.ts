@@ -23,6 +23,7 @@ export function toUserMessage(user: User): UserMessage {
     parentGroup: user.parentGroup,
     mustChangePassword: user.mustChangePassword,
     certificates: user.certificates,
+    managedBySuperUsers: user.managedBySuperUsers,
   };
 }
 

@@ -2,27 +2,35 @@ import { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { assertSaysSomething, patchOf } from '../../api/patch.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
-import { list } from '../../api/query/list.js';
+import { list, type ListRequest } from '../../api/query/list.js';
 import { type Hasher, NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, generatePassword } from '../../credentials/passwords/rules.js';
 import { findHolder } from '../../credentials/tokens/authenticate.js';
 import { scopeClaim, toSeconds } from '../../credentials/tokens/claims.js';
 import type { LastUse } from '../../credentials/tokens/last-use.js';
-import { createToken, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
+import { createToken, type Owned, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
 import { hashSecret, newSecret } from '../../credentials/tokens/secret.js';
-import { requireUser } from '../../directory/find-user.js';
-import { endToken, endTokens } from '../../directory/revoke.js';
+import { requireUser, userNotFound } from '../../directory/find-user.js';
+import { endChosen, endToken, lineOf, wholeChoice } from '../../directory/revoke.js';
 import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import type { Actor } from '../../policy/actions.js';
-import { isExpired, mayManageTokens, mayReachToken, mustHaveChangedPassword } from '../../policy/tokens.js';
-import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import {
+  mayEndIssued,
+  mayHandleToken,
+  mayManageAnyone,
+  mayManageTokens,
+  mayReachToken,
+  mustHaveChangedPassword,
+} from '../../policy/tokens.js';
+import { allOf, ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { TOKEN, toTokenMessage } from '../messages/token.js';
+import { countChosen, findLive, liveTokens } from './find.js';
 
 interface Dependencies {
   store: Store;
@@ -45,24 +53,50 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     return owner;
   }
 
-  /** `name` is the token's id or its secret, so no message repeats it. */
   async function requireToken(
     tx: Transaction,
     actor: Actor,
     { username, name }: { username: string; name: string },
-  ) {
+  ): Promise<Owned> {
     const owner = await requireOwner(tx, actor, username);
-    const hash = hashSecret(required('name', name));
-    const token = (await tx.tokenByHash(hash)) ?? (await tx.tokens.get(name));
-    const superseded = token && token.hashes.indexOf(hash) > 0 && token.graceUntil <= tx.now;
-    if (token?.uid !== owner.uid || isExpired(token, tx.now) || superseded) {
+    const token = (await findLive(tx, name))?.token;
+    if (token?.uid !== owner.uid)
       throw new ServiceError(
         'TOKEN_NOT_FOUND',
         `${quote(owner.name)} has no live token with this id or secret.`,
       );
-    }
     assertAllowed(mayReachToken(tx.world, actor, token));
     return { owner, token };
+  }
+
+  /** Ends the token that `find` gives, and if asked all that it made. */
+  async function end(call: Call, descendants: boolean, find: Work<Owned & { bySecret?: boolean }>) {
+    const below = (token: Token) => wholeChoice({ by: 'ancestor', value: lineOf(token) });
+    if (descendants) {
+      const { owner, token, bySecret } = await call.rehearse(find);
+      if (!bySecret)
+        await countChosen(store, call, [below(token)], (made) =>
+          mayEndIssued(store.cache.world, callerOf(call), owner, made.owner),
+        );
+    }
+    return call.change(async (tx, caller) => {
+      const { owner, token } = await find(tx, caller);
+      await endToken(tx, token);
+      if (descendants) await endChosen(tx, below(token), owner);
+      return show(tx, token, owner);
+    });
+  }
+
+  async function listOf(call: Call, request: ListRequest, candidates: () => AsyncIterable<Owned>) {
+    const [caller, { cache }] = [callerOf(call), store];
+    const { items, ...page } = await list(call, request, {
+      shape: TOKEN,
+      order: 'create_time,id',
+      candidates,
+      show: ({ owner, token }) =>
+        mayHandleToken(cache.world, caller, owner, token) === ALLOWED ? show(cache, token, owner) : undefined,
+    });
+    return { tokens: items, ...page };
   }
 
   /** Commits `work` with a new secret, or for an access key with the hash of a password, and reveals it once. */
@@ -86,17 +120,16 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
   return {
     async listTokens(request, call) {
+      const { uid } = await requireOwner(store.cache, callerOf(call), request.username);
+      return listOf(call, request, () => liveTokens(store, { index: 'uid', equals: uid }));
+    },
+
+    listAllTokens(request, call) {
       const caller = callerOf(call);
-      const owner = await requireOwner(store.cache, caller, request.username);
-      const visible = (token: Token) =>
-        !isExpired(token, Date.now()) && mayReachToken(store.cache.world, caller, token) === ALLOWED;
-      const { items, ...page } = await list(call, request, {
-        shape: TOKEN,
-        order: 'create_time,id',
-        candidates: () => store.tables.tokens.scan('uid', owner.uid),
-        show: (token) => (visible(token) ? show(store.cache, token, owner) : undefined),
-      });
-      return { tokens: items, ...page };
+      const own = mayManageAnyone(store.cache.world, caller)
+        ? undefined
+        : { index: 'uid', equals: caller.user.uid };
+      return listOf(call, request, () => liveTokens(store, own));
     },
 
     async getToken(request, call) {
@@ -110,12 +143,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         const owner = await requireOwner(tx, caller, username);
         return show(
           tx,
-          await createToken(tx, caller, owner, {
-            ...fields,
-            secret,
-            address: call.address(),
-            createdBy: caller.user.name,
-          }),
+          await createToken(tx, settings, caller, owner, { ...fields, secret, address: call.address() }),
           owner,
         );
       });
@@ -134,17 +162,33 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
           );
         }
         return {
-          token: { ...show(tx, await updateToken(tx, owner, token, patch), owner), name: request.name },
+          token: {
+            ...show(tx, await updateToken(tx, settings, caller, { owner, token }, patch), owner),
+            name: request.name,
+          },
         };
       });
     },
 
-    deleteToken: (request, call) =>
-      call.change(async (tx, caller) => {
-        const { owner, token } = await requireToken(tx, caller, request);
-        await endToken(tx, token);
-        return { token: { ...show(tx, token, owner), name: request.name } };
-      }),
+    async deleteToken(request, call) {
+      const token = await end(call, request.descendants, (tx, caller) => requireToken(tx, caller, request));
+      return { token: { ...token, name: request.name } };
+    },
+
+    async endToken({ name, descendants }, call) {
+      const token = await end(call, descendants, async (tx, caller) => {
+        const found = await findLive(tx, name);
+        const owner = found && (await tx.userByUid(found.token.uid));
+        if (
+          found &&
+          owner &&
+          (found.bySecret || mayHandleToken(tx.world, caller, owner, found.token) === ALLOWED)
+        )
+          return { ...found, owner };
+        throw new ServiceError('TOKEN_NOT_FOUND', 'No live token that you may end has this id or secret.');
+      });
+      return { token };
+    },
 
     async rotateToken(request, call) {
       const graceMs = request.graceSecs * 1000;
@@ -162,18 +206,29 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const { owner, token } = await requireToken(tx, caller, request);
-        return show(tx, await rotateToken(tx, caller, owner, token, secret, graceMs), owner);
+        return show(
+          tx,
+          await rotateToken(tx, settings, caller, { owner, token }, { secret, graceMs }),
+          owner,
+        );
       });
     },
 
-    revokeTokens: ({ username, persistent }, call) =>
-      call.change(async (tx, caller) => {
-        const owner = await requireOwner(tx, caller, username);
-        const ended = await endTokens(tx, owner, (token) => persistent || token.kind === 'temporary');
-        const live = ended.filter((token) => !isExpired(token, tx.now));
-        for (const token of live) assertAllowed(mayReachToken(tx.world, caller, token));
-        return { revoked: live.length };
-      }),
+    async revokeTokens({ username, persistent, issued }, call) {
+      const [{ cache }, asker] = [store, callerOf(call)];
+      const user = await requireOwner(cache, asker, username);
+      const value = String(user.uid);
+      const choices = [wholeChoice({ by: 'uid', value, kinds: persistent ? 'all' : 'logins' })];
+      if (issued) choices.push(wholeChoice({ by: 'sponsor', value }));
+      const revoked = await countChosen(store, call, choices, ({ owner, token }) =>
+        allOf(mayReachToken(cache.world, asker, token), mayEndIssued(cache.world, asker, user, owner)),
+      );
+      await call.change(async (tx, caller) => {
+        if ((await requireOwner(tx, caller, username)).uid !== user.uid) throw userNotFound(username);
+        for (const choice of choices) await endChosen(tx, choice, user);
+      });
+      return { revoked };
+    },
 
     async introspectToken(request) {
       const holder = await findHolder(store.cache, { hash: hashSecret(required('token', request.token)) });
@@ -185,12 +240,13 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         username: user.name,
         sub: user.name,
         uid: user.uid,
-        scope: scopeClaim(store.cache.world, token),
+        scope: await scopeClaim(store.cache, holder),
         tokenType: 'Bearer',
         exp: token.expiresAt ? toSeconds(token.expiresAt) : undefined,
         iat: toSeconds(token.createdAt),
         iss: settings.jwtIssuer,
         jti: token.id,
+        aud: token.audience || undefined,
       };
     },
   };

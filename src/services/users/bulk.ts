@@ -4,13 +4,16 @@ import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import { matches } from '../../api/query/filter.js';
 import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
 import type { Hasher } from '../../credentials/passwords/hasher.js';
+import { betweenSlices, SLICE_RECORDS } from '../../directory/slices.js';
 import { invalid, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { mayReadUser } from '../../policy/reading.js';
+import { settled } from '../../policy/tree.js';
 import { ALLOWED } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
+import type { Transaction } from '../../store/transaction.js';
 import { toUserMessage, USER } from '../messages/user.js';
 import { candidateUsers } from './candidates.js';
 import { type Patch, UserOperations } from './operations.js';
@@ -30,7 +33,10 @@ export interface Item<R = User> {
   run(operations: UserOperations): Promise<R>;
 }
 
-/** Runs items in order, in one transaction. An item that fails leaves nothing behind. */
+/**
+ * Runs items in order. An item that fails leaves nothing behind. With `allOrNone` they are one commit, and
+ * otherwise as many as it takes to keep no login waiting.
+ */
 async function runItems<R>(
   { settings, hasher }: Dependencies,
   call: Call,
@@ -39,24 +45,30 @@ async function runItems<R>(
 ): Promise<(R | ServiceError)[]> {
   const hashes = new Map<Patch, string>();
   let refused = new Map<Item<R>, ServiceError>();
-  const work: Work<(R | ServiceError)[]> = async (tx, caller) => {
-    const operations = new UserOperations(tx, caller, settings, hashes);
-    const undoAll = tx.savepoint();
-    const outcomes: (R | ServiceError)[] = [];
-    for (const item of items) {
-      const undo = tx.savepoint();
-      outcomes.push(
-        refused.get(item) ??
-          (await item.run(operations).catch((error: unknown) => (undo(), itemFailure(error)))),
-      );
-    }
-    if (allOrNone && outcomes.some(failed)) undoAll();
-    return outcomes;
-  };
+  const run =
+    (some: Item<R>[], room: number): Work<(R | ServiceError)[]> =>
+    async (tx, caller) => {
+      const operations = new UserOperations(tx, caller, settings, hashes);
+      const undoAll = tx.savepoint();
+      const outcomes: (R | ServiceError)[] = [];
+      if (some.length > 1) await preload(tx, some);
+      for (const item of some) {
+        if (some.length > 1) await call.pause();
+        const undo = tx.savepoint();
+        outcomes.push(
+          refused.get(item) ??
+            (await item.run(operations).catch((error: unknown) => (undo(), itemFailure(error)))),
+        );
+        if (allOrNone) assertFitsOneCommit(outcomes.length + operations.rolesChanged);
+        if (tx.size + operations.rolesChanged > room) break;
+      }
+      if (allOrNone && outcomes.some(failed)) undoAll();
+      return outcomes;
+    };
 
   // Hashing is slow, so it happens outside the transaction, and only for items that would succeed.
   if (items.some(({ patch }) => patch?.pw !== undefined)) {
-    const rehearsed = await call.rehearse(work);
+    const rehearsed = await call.rehearse(run(items, Infinity));
     if (allOrNone ? rehearsed.some(failed) : rehearsed.every(failed)) return rehearsed;
     refused = new Map(items.flatMap((item, i) => (failed(rehearsed[i]) ? [[item, rehearsed[i]]] : [])));
     for (const item of items) {
@@ -64,14 +76,42 @@ async function runItems<R>(
         hashes.set(item.patch, await hasher.hash(item.patch.pw, call));
     }
   }
-  return call.change(work);
+  if (allOrNone) return call.change(run(items, Infinity));
+
+  const slice = (start: number) =>
+    call.change(run(items.slice(start, start + SLICE_RECORDS / 2), SLICE_RECORDS));
+  const outcomes = await slice(0);
+  while (outcomes.length < items.length) {
+    await betweenSlices();
+    // If the caller's token has ended meanwhile, they are still told what was done.
+    outcomes.push(
+      ...(await slice(outcomes.length).catch((error: unknown) =>
+        items.slice(outcomes.length).map(() => itemFailure(error)),
+      )),
+    );
+  }
+  return outcomes;
+}
+
+async function preload(tx: Transaction, items: Item<unknown>[]): Promise<void> {
+  const keys = (texts: (string | undefined)[]) => texts.flatMap((text) => text?.toLowerCase() ?? []);
+  await tx.users.preload('nameKey', keys(items.map(({ value }) => value.name)));
+  await tx.users.preload('emailKey', keys(items.map(({ patch }) => patch?.email)));
+}
+
+function assertFitsOneCommit(changes: number): void {
+  if (changes <= LIMITS.changesAtOnce) return;
+  throw new ServiceError(
+    'LIMIT_EXCEEDED',
+    `all_or_none is limited to ${LIMITS.changesAtOnce} changes, of which each user and each role is one.`,
+  );
 }
 
 const failed = (outcome: unknown): outcome is ServiceError => outcome instanceof ServiceError;
 
 /** A fault of the store is no fault of one item, and fails the whole call. */
 function itemFailure(error: unknown): ServiceError {
-  if (failed(error) && error.status !== 'UNAVAILABLE') return error;
+  if (failed(error) && !['UNAVAILABLE', 'CANCELLED'].includes(error.status)) return error;
   throw error;
 }
 
@@ -117,7 +157,9 @@ export async function matchUsers(
   if (!filter) throw invalid('q', 'must not be empty in a bulk update or delete');
   const viewer = { mode: settings.directory, actor: callerOf(call) };
   const users: UserMessage[] = [];
-  for await (const user of candidateUsers(store.tables.users, filter)) {
+  for await (const stored of candidateUsers(store.tables.users, filter)) {
+    await call.pause();
+    const user = settled(store.cache.world, stored);
     const message = toUserMessage(user);
     if (mayReadUser(store.cache.world, viewer, user) !== ALLOWED || !matches(filter, message)) continue;
     if (users.push(message) > LIMITS.bulkItems) {

@@ -10,9 +10,11 @@ import { requireUser } from '../../directory/find-user.js';
 import { endTokens } from '../../directory/revoke.js';
 import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
 import { invalid, required } from '../../model/errors.js';
-import { mayReadUser, readsEverything } from '../../policy/reading.js';
+import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
+import { settled } from '../../policy/tree.js';
 import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import { withPersonalGroups } from '../../policy/world.js';
 import { MEMBERSHIP, membershipsOf } from '../messages/membership.js';
 import { toUserMessage, USER } from '../messages/user.js';
 import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
@@ -29,8 +31,12 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         shape: USER,
         order: 'name',
         candidates: (filter) => candidateUsers(store.tables.users, filter),
-        show: (user) =>
-          mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED ? toUserMessage(user) : undefined,
+        show(stored) {
+          const user = settled(store.cache.world, stored);
+          return mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED
+            ? toUserMessage(user)
+            : undefined;
+        },
         table: readsEverything(viewer(caller)) ? store.sized('users') : undefined,
       });
       return { users: items, ...page };
@@ -129,7 +135,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         async (tx, caller) => {
           const user = await requireUser(tx, viewer(caller), name);
           assertAllowed(mayResetPassword(tx.world, caller, user));
-          if (revokeKeys) await endTokens(tx, user, () => true);
+          if (revokeKeys) await endTokens(tx, user);
           return resetPassword(tx, authorOf(caller, settings), user, pw);
         };
       await call.rehearse(reset(NO_HASH_YET));
@@ -141,11 +147,14 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
     async listUserGroups(request, call) {
       const { caller } = call;
       const user = await requireUser(store.cache, viewer(caller), request.name);
+      const world = withPersonalGroups(store.cache.world, [user]);
+      const readable = (group: string) => mayReadGroup(world, viewer(caller), group) === ALLOWED;
       const { items, ...page } = await list(call, request, {
         shape: MEMBERSHIP,
         order: 'group,source',
         candidates: () => membershipsOf(store.cache.world, user),
-        show: (membership) => membership,
+        show: (membership) =>
+          readable(membership.group) && readable(membership.source) ? membership : undefined,
       });
       return { memberships: items, ...page };
     },

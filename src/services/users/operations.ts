@@ -11,9 +11,16 @@ import { toGrants } from '../../model/maps.js';
 import type { User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { isSelf, isSuper } from '../../policy/actions.js';
+import { mayReadUser } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
-import { mayCreateUser, mayDeleteUser, mayUpdateUser } from '../../policy/users.js';
-import { assertAllowed } from '../../policy/verdict.js';
+import {
+  changedRoles,
+  mayCreateUser,
+  mayDeleteUser,
+  mayUpdateUser,
+  staysWithSuperUsers,
+} from '../../policy/users.js';
+import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Transaction } from '../../store/transaction.js';
 import { toUserMessage } from '../messages/user.js';
 
@@ -21,6 +28,8 @@ export type Patch = Partial<UserMessage>;
 
 /** One caller's changes to users, with the policy applied. Single and bulk calls share them. */
 export class UserOperations {
+  /** Each is an audit event to come. */
+  rolesChanged = 0;
   private readonly author: Author;
   private readonly passwordsSet = new Set<string>();
 
@@ -37,6 +46,7 @@ export class UserOperations {
   async create(patch: Patch, name = patch.name ?? ''): Promise<User> {
     const user = await draftUser(this.tx, this.author, { ...this.toFields(patch, name), name });
     assertAllowed(mayCreateUser(this.tx.world, this.caller, user));
+    this.rolesChanged += user.roles.length;
     return insertUser(this.tx, this.author, user);
   }
 
@@ -46,13 +56,18 @@ export class UserOperations {
     { upsert = false, cas }: { upsert?: boolean; cas?: Precondition } = {},
   ): Promise<{ user: User; created: boolean }> {
     const { tx, caller } = this;
-    const missing = upsert && !cas && !(await tx.userByName(required('name', name)));
+    // A user who is hidden is treated like one who does not exist, so that the refusals are the same.
+    const found = upsert && !cas ? await tx.userByName(required('name', name)) : undefined;
+    const missing = upsert && !cas && (!found || mayReadUser(tx.world, this.viewer, found) !== ALLOWED);
     if (missing) return { user: await this.create(patch, name), created: true };
     const before = await requireUser(tx, this.viewer, name);
     cas?.(toUserMessage(before));
 
     let after = await draftChange(this.author, before, { ...this.toFields(patch, name), name });
-    assertAllowed(mayUpdateUser(tx.world, caller, before, after));
+    assertAllowed(mayUpdateUser(tx.world, caller, before, after, this.settings.strict));
+    if (patch.roles || patch.parentGroup !== undefined)
+      after = { ...after, managedBySuperUsers: staysWithSuperUsers(tx.world, caller, before, after) };
+    this.rolesChanged += changedRoles(before.roles, after.roles).length;
     // Whoever verified the old address has not seen the new one.
     if (after.emailKey !== before.emailKey && !isSuper(caller)) after = { ...after, verified: false };
     const user = await saveUser(tx, this.author, before, after);
@@ -66,6 +81,7 @@ export class UserOperations {
     const user = await requireUser(this.tx, this.viewer, name);
     cas?.(toUserMessage(user));
     assertAllowed(mayDeleteUser(this.tx.world, this.caller, user));
+    this.rolesChanged += user.roles.length;
     return removeUser(this.tx, user);
   }
 

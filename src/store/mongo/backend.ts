@@ -63,6 +63,7 @@ export async function openMongo(given: string, shown: string, { create, warn }: 
   return {
     warning: writing.warning,
     proveCurrent: () => writing.proveCurrent().catch(rethrow),
+    extend: () => collections.create().catch(rethrow),
     head: () => writing.head().catch(rethrow),
     get: (table, key) => reader.get(table, key).catch(rethrow),
     select: (table, selection) => reader.select(table, selection).catch(rethrow),

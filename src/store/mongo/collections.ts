@@ -33,11 +33,12 @@ export const HEAD = { _id: 'head' } as const;
 /** The driver encodes a batch without a break. */
 export const BATCH = 250;
 
-export const toHead = ({ format, seq, counters, sizes }: HeadDocument): Head => ({
+export const toHead = ({ format, seq, counters, sizes, upgrading }: HeadDocument): Head => ({
   format,
   seq,
   counters,
   sizes,
+  ...(upgrading && { upgrading }),
 });
 
 /** The collections of one database. */
@@ -89,10 +90,16 @@ export class Collections {
         if (index?.unique && where && 'equals' in where && !skip && selection.after === undefined) {
           return lookUp(table, index.path, where.equals).then((row) => (row ? [row] : []));
         }
-        const sort = where && 'between' in where ? undefined : { _id: descending ? -1 : 1 };
+        const sort = where && !('equals' in where) ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.
         const hint = index && indexKeys(index);
-        return select(table, toFilter(table, selection), { sort, skip, limit, ...(hint && { hint }) });
+        return select(table, toFilter(table, selection), {
+          sort,
+          skip,
+          limit,
+          batchSize: BATCH + 1,
+          ...(hint && { hint }),
+        });
       },
     };
   }
@@ -139,7 +146,11 @@ function toFilter(table: TableName, { where, after, descending }: Selection): ob
   const filter: Record<string, object> = {};
   if (where) {
     filter[indexOf(table, where.index).path] =
-      'equals' in where ? { $eq: where.equals } : { $gte: where.between[0], $lte: where.between[1] };
+      'equals' in where
+        ? { $eq: where.equals }
+        : 'anyOf' in where
+          ? { $in: where.anyOf }
+          : { $gte: where.between[0], $lte: where.between[1] };
   }
   if (after !== undefined) filter._id = descending ? { $lt: after } : { $gt: after };
   return filter;

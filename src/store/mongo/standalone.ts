@@ -69,7 +69,8 @@ export function standaloneWriting(collections: Collections): Writing {
 
   async function commit({ head, writes }: Commit, owner: string): Promise<void> {
     await collections.assertUnique(writes);
-    await journal.insertMany(writes.map((write, position) => ({ owner, seq: head.seq, position, write })));
+    if (writes.length > 0)
+      await journal.insertMany(writes.map((write, position) => ({ owner, seq: head.seq, position, write })));
     await updateHead(owner, { $set: { ...head, pending: owner } });
     await finish(writes, head.seq, owner);
   }

@@ -41,6 +41,7 @@ export async function openSqlite(folder: string, { create }: Opening): Promise<B
   return {
     warning: undefined,
     proveCurrent: async () => undefined,
+    extend: () => inTransaction(writer, 'IMMEDIATE', () => writer.exec(createTables())),
     head: () => reader.head(),
     get: (table, key) => reader.get(table, key),
     select: (table, selection) => reader.select(table, selection),

@@ -1,5 +1,5 @@
-import type { Selection } from '../backend.js';
 import type { TableName } from '../../model/records.js';
+import type { Selection } from '../backend.js';
 import { indexesOf, indexOf, type IndexValue, indexValues, type Key, TABLE_NAMES } from '../tables.js';
 
 /**
@@ -20,18 +20,20 @@ const sideTable = (table: TableName, index: string): string => `${table}_by_${in
 const toSql = (value: IndexValue): Key => (typeof value === 'boolean' ? Number(value) : value);
 
 export function createTables(): string {
-  const statements = ['CREATE TABLE head (doc TEXT NOT NULL)'];
+  const statements = ['CREATE TABLE IF NOT EXISTS head (doc TEXT NOT NULL)'];
   for (const table of TABLE_NAMES) {
     const columns = columnsOf(table).map((name) => `"${name}", `);
-    statements.push(`CREATE TABLE ${table} (key NOT NULL PRIMARY KEY, ${columns.join('')}doc TEXT NOT NULL)`);
+    statements.push(
+      `CREATE TABLE IF NOT EXISTS ${table} (key NOT NULL PRIMARY KEY, ${columns.join('')}doc TEXT NOT NULL)`,
+    );
     for (const [name, { many, unique }] of indexesOf(table)) {
       const index = sideTable(table, name);
       statements.push(
         many
-          ? `CREATE TABLE ${index} (value, key, PRIMARY KEY (${unique ? 'value' : 'value, key'})) WITHOUT ROWID`
+          ? `CREATE TABLE IF NOT EXISTS ${index} (value, key, PRIMARY KEY (${unique ? 'value' : 'value, key'})) WITHOUT ROWID`
           : unique
-            ? `CREATE UNIQUE INDEX ${index} ON ${table} ("${name}")`
-            : `CREATE INDEX ${index} ON ${table} ("${name}", key)`,
+            ? `CREATE UNIQUE INDEX IF NOT EXISTS ${index} ON ${table} ("${name}")`
+            : `CREATE INDEX IF NOT EXISTS ${index} ON ${table} ("${name}", key)`,
       );
     }
   }
@@ -50,14 +52,21 @@ export function selectQuery(table: TableName, selection: Selection): Query {
   const values: Key[] = [];
   if (where) {
     const column = many ? 'i.value' : `t."${where.index}"`;
-    conditions.push('equals' in where ? `${column} = ?` : `${column} BETWEEN ? AND ?`);
-    values.push(...('equals' in where ? [toSql(where.equals)] : where.between));
+    if ('equals' in where) values.push(toSql(where.equals));
+    else values.push(...('anyOf' in where ? [JSON.stringify(where.anyOf.map(toSql))] : where.between));
+    const test =
+      'equals' in where
+        ? '= ?'
+        : 'anyOf' in where
+          ? 'IN (SELECT value FROM json_each(?))'
+          : 'BETWEEN ? AND ?';
+    conditions.push(`${column} ${test}`);
   }
   if (after !== undefined) {
     conditions.push(`${key} ${descending ? '<' : '>'} ?`);
     values.push(after);
   }
-  const order = where && 'between' in where ? '' : `ORDER BY ${key} ${descending ? 'DESC' : 'ASC'}`;
+  const order = where && !('equals' in where) ? '' : `ORDER BY ${key} ${descending ? 'DESC' : 'ASC'}`;
   const rows = `SELECT t.doc FROM ${from} WHERE ${conditions.join(' AND ')} ${order} LIMIT ? OFFSET ?`;
   return {
     sql: `SELECT '[' || coalesce(group_concat(doc), '') || ']' FROM (${rows})`,

@@ -1,8 +1,8 @@
-import { CommandError, ServiceError } from '../../model/errors.js';
 import type { Hasher } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, type PasswordSettings } from '../../credentials/passwords/rules.js';
-import type { Tables } from '../../store/table.js';
 import { findAccessKey } from '../../credentials/tokens/persistent.js';
+import { CommandError, ServiceError } from '../../model/errors.js';
+import type { Store } from '../../store/store.js';
 import type { DeclaredKey, DeclaredUser } from './declaration.js';
 
 export type Hashes = Map<DeclaredUser | DeclaredKey, string>;
@@ -20,7 +20,7 @@ export async function at<R>({ where }: { where: string }, work: () => Promise<R>
 /** The hash for each declared password: the stored one if it matches, so that a second run changes nothing. */
 export async function hashPasswords(
   users: DeclaredUser[],
-  tables: Tables,
+  { tables, cache }: Store,
   hasher: Hasher,
   settings: PasswordSettings,
 ): Promise<Hashes> {
@@ -35,7 +35,11 @@ export async function hashPasswords(
       });
     if (user.password !== undefined) await settle(user, user.password, owner?.pw);
     for (const key of user.keys)
-      await settle(key, key.password, owner && (await findAccessKey(tables, owner, key.name))?.passwords[0]);
+      await settle(
+        key,
+        key.password,
+        owner && (await findAccessKey(tables, cache.world, owner, key.name))?.passwords[0],
+      );
   }
   return hashes;
 }

@@ -1,31 +1,39 @@
 import type { Author } from '../../directory/author.js';
 import { removeGroup } from '../../directory/groups.js';
-import { endTokens } from '../../directory/revoke.js';
+import { endToken } from '../../directory/revoke.js';
 import { removeRole } from '../../directory/roles.js';
 import { removeUser } from '../../directory/users.js';
-import type { User } from '../../model/records.js';
 import { lineage } from '../../policy/world.js';
-import type { Transaction } from '../../store/transaction.js';
+import type { Tables } from '../../store/table.js';
 import type { Declaration } from './declaration.js';
+import type { Step } from './reconcile.js';
 
-/**
- * Deletes what the file's sections do not have, apart from the groups and roles that its entries refer to.
- * Super users are kept, or a file without `admin` would lock its operator out. Returns their names.
- */
-export async function prune(
-  tx: Transaction,
+/** What `--prune` does. Super users are kept, or a file without `admin` would lock its operator out. */
+export interface Pruning {
+  users: Step[];
+  groupsAndRoles: Step[];
+  keptSuperUsers: Set<string>;
+}
+
+/** The steps that delete what the file's sections do not have, apart from the groups and roles that its entries refer to. */
+export async function pruneSteps(
+  tables: Tables,
   author: Author,
   { roles, groups, users }: Declaration,
-): Promise<string[]> {
-  const keptSuperUsers: string[] = [];
+): Promise<Pruning> {
+  const pruning: Pruning = { users: [], groupsAndRoles: [], keptSuperUsers: new Set() };
   const declared = new Map(users?.map((user) => [user.name, user]));
-  for await (const { name } of users ? tx.users.stored.scan() : []) {
-    const user = (await tx.userByName(name)) as User;
+  for await (const { name } of users ? tables.users.scan() : []) {
     const keys = declared.get(name)?.keys.map((key) => key.name);
-    if (keys)
-      await endTokens(tx, user, (token) => token.kind === 'access_key' && !keys.includes(token.keyName));
-    else if (user.superUser) keptSuperUsers.push(name);
-    else await removeUser(tx, user);
+    pruning.users.push(async (tx) => {
+      const user = await tx.userByName(name);
+      if (!user) return;
+      if (keys) {
+        for (const token of await tx.tokens.find('uid', user.uid))
+          if (token.kind === 'access_key' && !keys.includes(token.keyName)) await endToken(tx, token);
+      } else if (user.superUser) pruning.keptSuperUsers.add(name);
+      else await removeUser(tx, user);
+    });
   }
 
   const grants = (users ?? []).flatMap(({ fields, keys }) => [
@@ -37,14 +45,22 @@ export async function prune(
     ...grants.map(({ group }) => group),
     ...(users ?? []).map(({ fields }) => fields.parentGroup ?? ''),
   ];
-  const keptGroups = new Set(named.flatMap((name) => lineage(tx.world, name).map((group) => group.name)));
-  for await (const { name } of groups ? tx.groups.stored.scan() : []) {
-    const group = tx.world.group(name);
-    if (group && !keptGroups.has(name)) await removeGroup(tx, author, group, true);
+  // It is worked out once the file's own moves have been made.
+  let keptGroups: Set<string> | undefined;
+  for await (const { name } of groups ? tables.groups.scan() : []) {
+    pruning.groupsAndRoles.push(async (tx) => {
+      keptGroups ??= new Set(named.flatMap((each) => lineage(tx.world, each).map((group) => group.name)));
+      const group = tx.world.group(name);
+      if (group && !keptGroups.has(name)) await removeGroup(tx, author, group, true);
+    });
   }
 
   const keptRoles = new Set([...(roles ?? []).map(({ name }) => name), ...grants.map(({ role }) => role)]);
-  for await (const role of roles ? tx.roles.stored.scan() : [])
-    if (!keptRoles.has(role.name)) await removeRole(tx, role);
-  return keptSuperUsers;
+  for await (const { name } of roles ? tables.roles.scan() : []) {
+    pruning.groupsAndRoles.push(async (tx) => {
+      const role = tx.world.role(name);
+      if (role && !keptRoles.has(name)) await removeRole(tx, role);
+    });
+  }
+  return pruning;
 }

@@ -8,40 +8,60 @@ import { insertRole, saveRole } from '../../directory/roles.js';
 import { draftChange, draftUser, insertUser, saveUser } from '../../directory/users.js';
 import { invalid, quote } from '../../model/errors.js';
 import type { Group, User } from '../../model/records.js';
+import { grantIn } from '../../policy/actions.js';
 import { roleNamed } from '../../policy/world.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
 import { at, type Hashes } from './passwords.js';
 
-/** Creates and changes what a file declares. It deletes nothing. */
-export async function reconcile(
-  tx: Transaction,
-  author: Author,
-  declaration: Declaration,
-  hashes: Hashes,
-): Promise<void> {
+/** The operator's keys last for as long as the file has them. */
+const UNLIMITED = { strict: false, maxKeyAge: 0, maxTokens: 1e9 };
+
+/** One entry's work. It reads the store anew each time, and writes only what differs. */
+export type Step = (tx: Transaction) => Promise<unknown>;
+
+/** The steps that create and change what a file declares. They delete nothing. */
+export function reconcileSteps(author: Author, declaration: Declaration, hashes: Hashes): Step[] {
   const { roles = [], groups = [], users = [] } = declaration;
-  for (const { name, fields, where } of roles) {
-    const before = roleNamed(tx.world, name);
-    await at({ where }, () => (before ? saveRole(tx, before, fields) : insertRole(tx, { ...fields, name })));
-  }
-  for (const { name, fields, where } of parentsFirst(groups)) {
-    const before = tx.world.group(name);
-    await at({ where }, () =>
-      before
-        ? saveGroup(tx, author, before, { ...before, ...fields })
-        : insertGroup(tx, author, { ...fields, name }),
-    );
-  }
   // New super users come first, so that the file can replace the last one.
-  for (const user of users.toSorted(
+  const supersFirst = users.toSorted(
     (a, b) => Number(b.fields.superUser === true) - Number(a.fields.superUser === true),
-  )) {
-    const saved = await at(user, () => reconcileUser(tx, author, user, hashes.get(user)));
-    // A disabled user has no keys. They come back when the file enables the user.
-    for (const key of saved.disabled ? [] : user.keys)
-      await at(key, () => reconcileKey(tx, author, saved, key, hashes.get(key) as string));
-  }
+  );
+  return [
+    ...roles.map(({ name, fields, where }): Step => (tx) => {
+      const before = roleNamed(tx.world, name);
+      return at({ where }, () =>
+        before ? saveRole(tx, before, fields) : insertRole(tx, { ...fields, name }),
+      );
+    }),
+    ...[...parentsFirst(groups)].map(({ name, fields, where }): Step => (tx) => {
+      const before = tx.world.group(name);
+      return at({ where }, () =>
+        before
+          ? saveGroup(tx, author, before, { ...before, ...fields })
+          : insertGroup(tx, author, { ...fields, name }),
+      );
+    }),
+    ...supersFirst.map((user): Step => async (tx) => {
+      const saved = await at(user, () => reconcileUser(tx, author, user, hashes.get(user)));
+      // A disabled user has no keys. They come back when the file enables the user.
+      for (const key of saved.disabled ? [] : user.keys)
+        await at(key, () => reconcileKey(tx, saved, key, hashes.get(key) as string));
+    }),
+  ];
+}
+
+/** The steps that take from users what the file takes, as far as that needs nothing else of the file. */
+export function withdrawSteps(author: Author, { users = [] }: Declaration): Step[] {
+  return users.map(({ name, fields }) => async (tx) => {
+    const user = await tx.userByName(name);
+    if (!user || user.superUser) return;
+    const roles = user.roles.flatMap((held) => {
+      const declared = fields.roles ? grantIn(fields.roles, held.group) : held;
+      return declared && roleNamed(tx.world, declared.role) ? declared : [];
+    });
+    await saveUser(tx, author, user, { ...user, roles, disabled: user.disabled || fields.disabled === true });
+  });
 }
 
 function parentsFirst(groups: Declared<Group>[]): Set<Declared<Group>> {
@@ -72,21 +92,16 @@ async function reconcileUser(
       `names ${quote(unknown.group)}, which is neither a group nor declared under groups`,
     );
   const before = await tx.userByName(name);
-  const all = { ...fields, name, ...(pw && { pw }) };
+  const placed = fields.roles || fields.parentGroup !== undefined;
+  const all = { ...fields, name, ...(placed && { managedBySuperUsers: false }), ...(pw && { pw }) };
   return before
     ? saveUser(tx, author, before, await draftChange(author, before, all))
     : insertUser(tx, author, await draftUser(tx, author, all));
 }
 
-async function reconcileKey(
-  tx: Transaction,
-  author: Author,
-  owner: User,
-  key: DeclaredKey,
-  hash: string,
-): Promise<void> {
+async function reconcileKey(tx: Transaction, owner: User, key: DeclaredKey, hash: string): Promise<void> {
   const self = { user: owner, scopes: [] };
-  let token = await findAccessKey(tx, owner, key.name);
+  let token = await findAccessKey(tx, tx.world, owner, key.name);
   const desc = key.fields.desc ?? token?.desc ?? '';
   // A scope is never widened, so a key with another scope is another key.
   if (token && (token.expiresAt || !isDeepStrictEqual(token.scopes, await narrow(tx, self, key.scope)))) {
@@ -100,9 +115,9 @@ async function reconcileKey(
     expireTime: undefined,
     secret: hash,
     address: '',
-    createdBy: author.name,
   };
-  token ??= await createToken(tx, self, owner, fields);
-  if (token.passwords[0] !== hash) token = await rotateToken(tx, self, owner, token, hash, 0);
-  await updateToken(tx, owner, token, { desc });
+  token ??= await createToken(tx, UNLIMITED, self, owner, fields);
+  if (token.passwords[0] !== hash)
+    token = await rotateToken(tx, UNLIMITED, self, { owner, token }, { secret: hash, graceMs: 0 });
+  await updateToken(tx, UNLIMITED, self, { owner, token }, { desc });
 }

@@ -1,0 +1,71 @@
+import type { Call } from '../../api/pipeline/call.js';
+import type { Owned } from '../../credentials/tokens/persistent.js';
+import { hashSecret } from '../../credentials/tokens/secret.js';
+import { indexValueOf } from '../../directory/revoke.js';
+import { required } from '../../model/errors.js';
+import { breathe } from '../../model/pace.js';
+import type { Token, TokenChoice } from '../../model/records.js';
+import { afterEnding } from '../../policy/endings.js';
+import { isExpired } from '../../policy/tokens.js';
+import { assertAllowed, type Verdict } from '../../policy/verdict.js';
+import type { Store } from '../../store/store.js';
+import type { IndexValue } from '../../store/tables.js';
+import type { Transaction } from '../../store/transaction.js';
+
+/** Finds the tokens that a call names, and refuses those that its caller may not reach. */
+
+const TOKENS_AT_ONCE = 250;
+
+/** `name` is the token's id or its secret, so no message repeats it. */
+export async function findLive(
+  tx: Transaction,
+  name: string,
+): Promise<{ token: Token; bySecret: boolean } | undefined> {
+  const hash = hashSecret(required('name', name));
+  const stored = (await tx.tokenByHash(hash)) ?? (await tx.tokens.get(name.slice(0, 64)));
+  const token = stored && tx.world.standing(stored);
+  const position = token?.hashes.indexOf(hash) ?? -1;
+  if (!token || isExpired(token, tx.now) || (position > 0 && token.graceUntil <= tx.now)) return undefined;
+  return { token, bySecret: position >= 0 };
+}
+
+/** The live tokens with a value in an index, or all, each with its user. */
+export async function* liveTokens(
+  { tables, cache }: Store,
+  where?: { index: string; equals: IndexValue },
+): AsyncGenerator<Owned> {
+  for (let after: string | undefined = ''; after !== undefined; await breathe()) {
+    const tokens: Token[] = await tables.tokens.select({ where, after, limit: TOKENS_AT_ONCE });
+    const anyOf = [...new Set(tokens.map(({ uid }) => uid))];
+    // The cache is left to the checks.
+    const users = anyOf.length > 0 ? await tables.users.select({ where: { index: 'uid', anyOf } }) : [];
+    const owners = new Map(users.map((user) => [user.uid, user]));
+    for (const stored of tokens) {
+      const [token, owner] = [cache.world.standing(stored), owners.get(stored.uid)];
+      if (token && owner && !isExpired(token, Date.now())) yield { owner, token };
+    }
+    after = tokens[TOKENS_AT_ONCE - 1]?.id;
+  }
+}
+
+/**
+ * Counts the live tokens that a revocation will end, and refuses it if one is beyond the caller. This may take
+ * long, so it comes before the change. `judge` gives the verdict on each.
+ */
+export async function countChosen(
+  store: Store,
+  call: Call,
+  choices: TokenChoice[],
+  judge: (owned: Owned) => Verdict,
+): Promise<number> {
+  const ids = new Set<string>();
+  for (const choice of choices) {
+    for await (const owned of liveTokens(store, { index: choice.by, equals: indexValueOf(choice) })) {
+      await call.pause();
+      if (afterEnding(choice, owned.token)) continue;
+      assertAllowed(judge(owned));
+      ids.add(owned.token.id);
+    }
+  }
+  return ids.size;
+}
