@@ -133,4 +133,15 @@ describeServer('the CLI', {}, (api) => {
     expect(existsSync(join(home, 'gatehouse/login.json'))).to.equal(false);
     expect(await api.admin.listTokens({ username: 'ci' })).to.deep.equal([]);
   });
+
+  it('ends a leaked key by its secret, with all that it made', async () => {
+    const key = await api.user();
+    const made = await api.tokenFor(key.name, {}, key);
+    const env = { GATEHOUSE_ADDRESS: api.server.grpc, GATEHOUSE_TOKEN: api.admin.secret };
+    expect(await output('tokens list --all', '', env)).to.include(made.token.id);
+    expect(await output('tokens delete --descendants', `${key.secret}\n`, env)).to.equal(
+      `Deleted token ${key.token.id}.\n`,
+    );
+    await expectDead(key, made);
+  });
 });

@@ -9,7 +9,8 @@ const HELP_ALONE = ['node', 'gatehouse', 'check', '--help'].length;
 
 const EVENT_COLUMNS: Columns<Event> = {
   time: (event) => event.time,
-  actor: (event) => event.actor,
+  actor: ({ actor, actorTokenMaker: maker }) =>
+    maker && maker !== actor ? `${actor} (token by ${maker})` : actor,
   address: (event) => event.address,
   action: (event) => event.action,
   target: (event) => [event.target, event.group, event.tokenId].filter(Boolean),

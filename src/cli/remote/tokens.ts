@@ -27,6 +27,10 @@ interface Flags {
   password?: boolean;
   grace?: number;
   persistent?: boolean;
+  issued?: boolean;
+  descendants?: boolean;
+  all?: boolean;
+  filter?: string;
 }
 
 /** Only the secret goes to standard output, so that a script can take it. */
@@ -54,10 +58,14 @@ export function addTokenCommands(program: Command): void {
     ).option('--user <name>', 'Whose tokens. (default: your own)');
   const choose = ['--password', "Choose an access key's password, from a prompt or standard input."] as const;
 
-  command('list', 'List live tokens.', async (remote, _, { username }) => {
-    const found = await remote.list('listTokens', { username });
-    remote.print('Token', found, table(found, COLUMNS));
-  });
+  command('list', 'List live tokens.', async (remote, { all, filter: q }, { username }) => {
+    const found = await (all
+      ? remote.list('listAllTokens', { q })
+      : remote.list('listTokens', { username, q }));
+    remote.print('Token', found, table(found, all ? TOKEN_DETAILS : COLUMNS));
+  })
+    .option('--all', 'Those of everyone whom you manage too.')
+    .option('--filter <json>', 'A filter, as the API takes in q.');
   command(
     'create',
     'Create a persistent token or an access key, and print its secret.',
@@ -89,12 +97,24 @@ export function addTokenCommands(program: Command): void {
   )
     .option('--grace <duration>', 'How long the old secret keeps working.', milliseconds)
     .option(...choose);
-  command('delete <id>', 'End a token.', async (remote, _, path) => {
-    const { token } = await remote.client.deleteToken(path);
-    remote.print('Token', token, [`Deleted token ${token?.id}.`]);
-  });
-  command('revoke', 'Log a user out everywhere.', async (remote, { persistent }, { username }) => {
-    const response = await remote.client.revokeTokens({ username, persistent });
+  remoteCommand<Flags, [string?]>(
+    tokens,
+    'delete [id]',
+    "End anyone's token: by its id, or with none by its secret from a prompt or standard input.",
+    async (remote, { user: username, descendants }, id) => {
+      const request = { name: id ?? (await askPassword('The token')), descendants };
+      const { token } = await (username && id
+        ? remote.client.deleteToken({ ...request, username })
+        : remote.client.endToken(request));
+      remote.print('Token', token, [`Deleted token ${token?.id}.`]);
+    },
+  )
+    .option('--user <name>', 'Refuse an id that is not one of this user.')
+    .option('--descendants', 'End all that it made or rotated too.');
+  command('revoke', 'Log a user out everywhere.', async (remote, { persistent, issued }, { username }) => {
+    const response = await remote.client.revokeTokens({ username, persistent, issued });
     remote.print('RevokeTokensResponse', response, [`Tokens of ${username} ended: ${response.revoked}.`]);
-  }).option('--persistent', 'End the persistent tokens and access keys too.');
+  })
+    .option('--persistent', 'End the persistent tokens and access keys too.')
+    .option('--issued', 'End those that the user made or rotated for others too.');
 }
