@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { describeServer, unique } from '../support/api.js';
-import { ACTIONS, Model } from '../support/model.js';
 import { operation, perform, pick } from '../support/model-operations.js';
+import { ACTIONS, Model } from '../support/model.js';
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 10);
 const SEED = Number(process.env.MODEL_SEED ?? 20_261_220);
@@ -19,6 +19,7 @@ async function newScene(api) {
     user: { name: boss.name, uid: boss.record.uid, roles: {}, superUser: true, disabled: false },
     scopes: [],
     secret: boss.secret,
+    line: {},
   };
   model.users.set(boss.name, root.user);
   model.tokens.push(root);
@@ -53,6 +54,10 @@ const OPENING = [
     { kind: 'createUser', roles, parent: i === 3 ? 3 : 0 },
     { kind: 'createToken', user: i + 1, scope: [] },
   ]),
+  // The admin of the top group makes a token for a fellow admin, who makes one for a user.
+  { kind: 'createUser', roles: [[0, 'admin']], parent: 0 },
+  { kind: 'createToken', by: 1, user: 5, scope: [] },
+  { kind: 'createToken', by: 5, user: 4, scope: [] },
 ];
 
 /** All that the server allows each token and each user, as `subject action group`. */
@@ -102,13 +107,30 @@ function expectNoEscalation({ model, rights: before }, { rights: after }, by, wa
           true,
         );
     }
+    for (const { name } of action === 'administer' ? (token?.sponsors ?? []) : [])
+      expect(after.has(`${name} administer ${group}`), `${right} is beyond its maker ${name}`).to.equal(true);
     // In a group that already stood, a right is gained only from a caller who had it, and a user's only from an admin.
     if (before.has(right) || wasSuper || !groupsBefore.includes(group)) continue;
     expect(before.has(`${by.secret} ${action} ${group}`), `${right} came from one who lacked it`).to.equal(
       true,
     );
+    expect(id, `${right} came through a token that they made`).not.to.be.oneOf(
+      (by.sponsors ?? []).map(({ name }) => name),
+    );
     if (!token)
       expect(before.has(`${by.secret} administer ${group}`), `${right} came from no admin`).to.equal(true);
+  }
+}
+
+/** What a token says of itself to other services, it can do. */
+async function expectTrueClaim({ api, model }, { rights }, { secret }) {
+  const { scope = '' } = await api.admin.introspectToken({ token: secret });
+  for (const [group, role] of scope
+    .split(' ')
+    .filter(Boolean)
+    .map((pair) => pair.split(':'))) {
+    for (const action of model.roles[role.split('-').at(-1)])
+      expect(rights.has(`${secret} ${action} ${group}`), `${scope} claims ${action}`).to.equal(true);
   }
 }
 
@@ -144,6 +166,7 @@ async function step(scene, op) {
   const answers = await askServer(scene);
   expect([...answers.rights].sort(), story).to.deep.equal(askModel(scene, answers.groups).sort());
   expectNoEscalation(scene, answers, by, wasSuper, groupsBefore);
+  if (model.tokens.length > 0) await expectTrueClaim(scene, answers, pick(model.tokens, op.by ?? 0));
   if (rpc.endsWith('Group')) await expectSameTree(scene);
   scene.rights = answers.rights;
   return expected;
@@ -165,8 +188,8 @@ describeServer(
         }),
         { seed: SEED, numRuns: RUNS, endOnFailure: true },
       );
-      // Each of the 16 kinds was both accepted and refused.
-      expect([...seen].sort().join()).to.satisfy(() => seen.size === 32);
+      // Each of the 17 kinds was both accepted and refused.
+      expect([...seen].sort().join()).to.satisfy(() => seen.size === 34);
     });
   },
   'gRPC',

@@ -19,7 +19,7 @@ export const operation = fc.noBias(
     op(3, 'createUser', { roles: grants(0), parent: index }),
     op(1, 'deleteUser', { user: index }),
     op(5, 'setMember', { user: index, group: index, role }),
-    op(2, 'removeMember', { user: index, group: index }),
+    op(3, 'removeMember', { user: index, group: index }),
     op(2, 'setRoles', { user: index, roles: grants(1) }),
     op(2, 'setDisabled', { user: index, value: fc.boolean() }),
     op(1, 'setSuper', { user: index, value: fc.boolean() }),
@@ -30,8 +30,9 @@ export const operation = fc.noBias(
     op(6, 'createToken', { user: index, own: fc.boolean(), scope: grants(0) }),
     op(4, 'exchange', { scope: grants(0) }),
     op(2, 'refresh', {}),
-    op(3, 'rotateToken', { token: index }),
-    op(2, 'deleteToken', { token: index }),
+    op(4, 'rotateToken', { token: index, grace: fc.boolean() }),
+    op(2, 'deleteToken', { token: index, descendants: fc.boolean() }),
+    op(1, 'revokeIssued', { user: index, own: fc.boolean() }),
   ),
 );
 
@@ -97,7 +98,19 @@ export function perform(scene, by, op) {
       return [model.exchange(by, map), 'exchange', { apikey: by.secret, scope: sent }];
     case 'refresh':
       return [model.refresh(by), 'refresh', {}];
+    case 'rotateToken':
+      return [
+        model.rotateToken(by, token, op.grace),
+        op.kind,
+        { ...tokenPath, grace_secs: op.grace ? 1800 : 0 },
+      ];
+    case 'deleteToken':
+      return [
+        model.deleteToken(by, token, op.descendants),
+        op.kind,
+        { ...tokenPath, descendants: op.descendants },
+      ];
     default:
-      return [model[op.kind](by, token), op.kind, tokenPath];
+      return [model.revokeIssued(by, user), 'revokeTokens', { username, issued: true }];
   }
 }

@@ -57,20 +57,36 @@ export class Model {
   may(token, action, name) {
     return (
       this.userMay(token.user, action, name) &&
-      token.scopes.every((scope) => this.scopeMay(scope, action, name))
+      token.scopes.every((scope) => this.scopeMay(scope, action, name)) &&
+      (action !== 'administer' || this.sponsorsMay(token, action, name))
     );
   }
+
+  /** A token's sponsors are the managers who made or rotated it, or an ancestor, for someone else. */
+  sponsorsMay({ sponsors = [] }, action, name) {
+    return sponsors.every(
+      (user) => this.users.has(user.name) && !user.disabled && this.userMay(user, action, name),
+    );
+  }
+
+  mayBe = (token, user) => user === token.user || Boolean(token.sponsors?.includes(user));
 
   isSuper = (token) => token.user.superUser && token.scopes.length === 0;
   administers = (token, name) => (name ? this.may(token, 'administer', name) : this.isSuper(token));
   holds = (token, role, name) => this.roles[role].every((action) => this.may(token, action, name));
-  mayGrant = (token, role, name) => this.administers(token, name) && this.holds(token, role, name);
+  handsOn = (token, role, name) =>
+    this.holds(token, role, name) &&
+    this.roles[role].every((action) => this.sponsorsMay(token, action, name));
+  mayGrant = (token, role, name) => this.administers(token, name) && this.handsOn(token, role, name);
 
   manages(token, user) {
     const groups = [...Object.keys(user.roles), user.parent].filter(Boolean);
     return (
       this.isSuper(token) ||
-      (!user.superUser && groups.length > 0 && groups.every((name) => this.administers(token, name)))
+      (!user.superUser &&
+        !user.withSupers &&
+        groups.length > 0 &&
+        groups.every((name) => this.administers(token, name)))
     );
   }
 
@@ -108,7 +124,7 @@ export class Model {
     if (
       !this.administers(by, group.parent) ||
       !this.administers(by, parent) ||
-      !this.holds(by, 'admin', name)
+      !this.handsOn(by, 'admin', name)
     )
       return false;
     if (this.sources(parent).some((source) => source.group === group)) return false;
@@ -144,7 +160,7 @@ export class Model {
   }
 
   deleteUser(by, user) {
-    if (!user || user === by.user || !this.manages(by, user)) return false;
+    if (!user || this.mayBe(by, user) || !this.manages(by, user)) return false;
     this.users.delete(user.name);
     this.end((token) => token.user === user);
     return true;
@@ -153,10 +169,16 @@ export class Model {
   mayChangeRole(by, user, name, role) {
     if (this.isSuper(by)) return true;
     return (
-      user !== by.user &&
+      !this.mayBe(by, user) &&
       !user.superUser &&
       (role ? this.mayGrant(by, role, name) : this.administers(by, name))
     );
+  }
+
+  /** Comes before `by` gives the user a role. */
+  place(by, user) {
+    if (this.isSuper(by)) user.withSupers = false;
+    else if (Object.keys(user.roles).length === 0 && !this.manages(by, user)) user.withSupers = true;
   }
 
   setMember(by, user, name, role) {
@@ -167,6 +189,7 @@ export class Model {
       (!role && !user.roles[name])
     )
       return false;
+    if (role) this.place(by, user);
     if (role) user.roles[name] = role;
     else delete user.roles[name];
     return true;
@@ -179,13 +202,14 @@ export class Model {
     );
     if (!changed.every((name) => this.mayChangeRole(by, user, name, roles[name]))) return false;
     for (const name of Object.keys(roles)) this.createGroup(by, name, '');
+    this.place(by, user);
     user.roles = { ...roles };
     return true;
   }
 
   setDisabled(by, user, disabled) {
     if (!user || user.disabled === disabled) return Boolean(user);
-    if (user === by.user || !this.manages(by, user)) return false;
+    if (this.mayBe(by, user) || !this.manages(by, user)) return false;
     user.disabled = disabled;
     this.end((token) => token.user === user);
     return true;
@@ -212,7 +236,7 @@ export class Model {
       ...by.scopes.flat().map(({ group, role }) => [group.name, role]),
     ];
     const administered = grants.filter(
-      ([name, role]) => this.groups.has(name) && this.mayGrant(by, role, name),
+      ([name, role]) => this.groups.has(name) && this.administers(by, name) && this.holds(by, role, name),
     );
     return [...by.scopes, this.toScope(Object.fromEntries(administered))];
   }
@@ -220,7 +244,9 @@ export class Model {
   /** Adds `token`, narrowed to `asked`. */
   issue(token, asked) {
     if (
-      !Object.entries(asked).every(([name, role]) => this.groups.has(name) && this.holds(token, role, name))
+      !Object.entries(asked).every(
+        ([name, role]) => this.groups.has(name) && this.holds({ ...token, sponsors: [] }, role, name),
+      )
     )
       return false;
     if (Object.keys(asked).length > 0) token.scopes = [...token.scopes, this.toScope(asked)];
@@ -228,14 +254,41 @@ export class Model {
     return true;
   }
 
+  /** `line` stands for a token through its refreshes and rotations. */
+  descent(by, user, had = { sponsors: [], ancestors: [] }) {
+    return {
+      sponsors: [...had.sponsors, ...(by.sponsors ?? []), ...(user === by.user ? [] : [by.user])],
+      ancestors: [...had.ancestors, ...(this.current(by).ancestors ?? []), by.line],
+    };
+  }
+
+  /** The newest secret of a token. One before it may be in its grace period. */
+  current = (token) => this.tokens.findLast(({ line }) => line === token.line);
+
   createToken(by, user, asked) {
     if (!user || user.superUser || user.disabled || !(user === by.user || this.manages(by, user)))
       return false;
-    return this.issue({ user, persistent: true, scopes: this.inherited(by, user) }, asked);
+    return this.issue(
+      { user, persistent: true, scopes: this.inherited(by, user), line: {}, ...this.descent(by, user) },
+      asked,
+    );
   }
 
   exchange(key, asked) {
-    return key.persistent === true && this.issue({ user: key.user, key, scopes: key.scopes }, asked);
+    return (
+      key.persistent === true &&
+      this.issue(
+        {
+          user: key.user,
+          key,
+          scopes: key.scopes,
+          sponsors: key.sponsors,
+          line: {},
+          ancestors: [...this.current(key).ancestors, key.line],
+        },
+        asked,
+      )
+    );
   }
 
   refresh(token) {
@@ -244,27 +297,49 @@ export class Model {
     return this.issue({ ...token }, {});
   }
 
-  reaches(by, token) {
+  narrowEnough(by, token) {
     const same = (a, b) => a.group === b.group && String(a.actions) === String(b.actions);
     const within = (grant, limit) =>
       limit.some((other) => same(grant, other)) ||
       grant.actions.every((action) => this.scopeMay(limit, action, grant.group.name));
-    const narrow = by.scopes.every((limit) =>
-      token.scopes.some((scope) => scope.every((grant) => within(grant, limit))),
+    return by.scopes.every((limit) =>
+      this.current(token).scopes.some((scope) => scope.every((grant) => within(grant, limit))),
     );
-    return this.live(token) && narrow && (token.user === by.user || this.manages(by, token.user));
   }
 
-  deleteToken(by, token) {
+  handles = (by, user) => user === by.user || this.manages(by, user);
+  reaches = (by, token) => this.live(token) && this.narrowEnough(by, token) && this.handles(by, token.user);
+
+  deleteToken(by, token, descendants) {
     if (!this.reaches(by, token)) return false;
-    this.end((other) => other === token);
+    const made = this.tokens.filter(
+      (other) => descendants && this.current(other).ancestors?.includes(token.line),
+    );
+    if (token.user !== by.user && !made.every(({ user }) => this.handles(by, user))) return false;
+    this.end((other) => other.line === token.line || made.includes(other));
     return true;
   }
 
-  rotateToken(by, token) {
-    if (!token.persistent || !this.reaches(by, token)) return false;
-    const scopes = [...this.inherited(by, token.user), ...token.scopes];
-    this.end((other) => other === token);
-    return this.issue({ ...token, scopes }, {});
+  revokeIssued(by, user) {
+    const doomed = this.tokens.filter(
+      (token) => (token.user === user && !token.persistent) || this.current(token).sponsors?.includes(user),
+    );
+    const allowed = (token) =>
+      this.narrowEnough(by, token) && (user === by.user || this.handles(by, token.user));
+    if (!this.handles(by, user) || !doomed.every(allowed)) return false;
+    this.end((token) => doomed.includes(token));
+    return true;
+  }
+
+  rotateToken(by, named, grace) {
+    if (!named.persistent || !this.reaches(by, named)) return false;
+    const token = this.current(named);
+    const next = {
+      ...token,
+      scopes: [...this.inherited(by, token.user), ...token.scopes],
+      ...this.descent(by, token.user, token),
+    };
+    this.end((other) => other.line === token.line && !(grace && other === token));
+    return this.issue(next, {});
   }
 }
