@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { startMongo } from './mongod.js';
 
 const SUITES = [
-  'test/{store,transfer,services,policy}/*.test.js',
+  'test/{store,directory,transfer,services,policy}/*.test.js',
   'test/credentials/!(throttle).test.js',
   'test/api/{lists,limits}.test.js',
   'test/server/serve.test.js',
