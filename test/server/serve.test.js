@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import http2 from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -106,6 +107,21 @@ describe('gatehouse serve', () => {
     for (const secret of [PASSWORD, ADMIN_PASSWORD, login.secret, service.secret]) {
       expect((stored + api.server.stderr + api.server.stdout).includes(secret), secret).to.equal(false);
     }
+  });
+
+  it('prints no token that gRPC cannot carry', async () => {
+    const server = await spawnServer({ 'log-level': 'silent' });
+    const session = http2.connect(`http://${server.grpc}`);
+    const headers = {
+      ':method': 'POST',
+      ':path': '/gatehouse.v1.LoginService/WhoAmI',
+      'content-type': 'application/grpc',
+      'x-auth-token': 'gate_s\xe9cret',
+    };
+    await once(session.request(headers).end(Buffer.alloc(5)).resume(), 'close');
+    session.close();
+    await server.stop();
+    expect(server.stderr).to.equal('');
   });
 
   it('keeps the embedded store in a folder that only its owner can read', async () => {

@@ -2,6 +2,8 @@ import { createServer, type Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import {
   type handleUnaryCall,
+  logVerbosity,
+  setLogVerbosity,
   Metadata,
   Server,
   ServerCredentials,
@@ -40,6 +42,8 @@ export function createGrpcPort(
   settings: Settings,
   tls: TlsOptions | undefined,
 ): Port & { setServing(serving: boolean): void } {
+  // grpc-js prints the value of any header that it cannot take, and that may be a token.
+  setLogVerbosity(logVerbosity.NONE);
   const arrivals = new Arrivals(settings);
   const grpc = new Server({
     interceptors: [arrivals.interceptor],
