@@ -56,8 +56,8 @@ let mongo;
 const filled = new Map();
 
 /** The location of a store that holds the data set at a scale. MongoDB is a replica set of one. */
-export async function storeOf(kind, scale = 1) {
-  const name = `${kind}${scale}`;
+export async function storeOf(kind, scale = 1, copy = '') {
+  const name = `${kind}${scale}${copy}`;
   if (kind === 'MongoDB') mongo ??= await startMongo({ members: 1, prefix: ['taskset', '-c', LOAD_CORE] });
   if (!filled.has(name)) {
     filled.set(name, kind === 'MongoDB' ? withDatabase(mongo.uri, name) : join(SCRATCH, name));
@@ -73,10 +73,10 @@ export async function mongoOperations() {
 }
 
 /** Gatehouse with its default settings, on free ports. */
-export async function startGatehouse(kind, { scale = 1, cores } = {}) {
+export async function startGatehouse(kind, { scale = 1, cores, location } = {}) {
   const flags = [
     '--store',
-    await storeOf(kind, scale),
+    location ?? (await storeOf(kind, scale)),
     '--grpc-listen',
     '127.0.0.1:0',
     '--http-listen',
