@@ -1,5 +1,7 @@
-import { invalid, quote } from '../model/errors.js';
+import { assertShort, invalid, quote } from '../model/errors.js';
 import { isObject } from '../model/json-text.js';
+import { LIMITS } from '../model/limits.js';
+import { percentDecoded } from '../model/percent.js';
 import { assertCount, assertMapKey, assertTime } from './field-rules.js';
 import { emptyMessage, emptyValue, type Field, type Message, type Shape } from './shape.js';
 import type { Unknowns } from './unknown-fields.js';
@@ -63,6 +65,8 @@ export function fieldFromJson(field: Field, json: unknown, reading: Reading, pat
     reading.later.push(...json.map((item, index) => () => void (items[index] = read(item, index))));
     return items;
   }
+  if (field.asPairs && typeof json === 'string')
+    return fieldFromJson(field, pairsIn(json, path), reading, path);
   if (!isObject(json)) throw invalid(path, 'must be an object');
   const keys = Object.keys(json);
   assertCount(field, keys.length, path);
@@ -90,6 +94,20 @@ function valueFromJson({ type, range }: Field, json: unknown, reading: Reading, 
     default:
       return messageFromJson(type, json, reading, path);
   }
+}
+
+function pairsIn(pairs: string, path: string): Record<string, string> {
+  assertShort(path, pairs, LIMITS.textBytes);
+  const map = new Map<string, string>();
+  for (const pair of pairs.split(' ').filter(Boolean)) {
+    const [, encoded, value] = /^(.+):([^:]+)$/.exec(pair) ?? [];
+    const key = encoded && percentDecoded(encoded);
+    if (!key || !value)
+      throw invalid(path, `has ${quote(pair)}. Write pairs such as ops:reader, separated by spaces`);
+    if (map.has(key)) throw invalid(path, `names ${quote(key)} twice`);
+    map.set(key, value);
+  }
+  return Object.fromEntries(map);
 }
 
 function text(json: unknown, path: string): string {

@@ -37,6 +37,7 @@ interface MethodRules {
   sisRoute: boolean;
   acceptsForm: boolean;
   refusesSlips: boolean;
+  oauth: boolean;
 }
 
 /** One RPC, with all that its proto declares. */

@@ -11,6 +11,7 @@ interface FieldRules {
   withHttpStatus: boolean;
   alwaysSelected: boolean;
   alsoCalled: string;
+  asPairs: boolean;
 }
 
 export interface Field extends FieldRules {
@@ -72,13 +73,11 @@ export function shapeOf(descriptor: DescMessage): Shape {
 }
 
 function fieldOf(descriptor: DescField): Field {
-  const { outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled } = optionOf<FieldRules>(
-    descriptor,
-    `${PACKAGE}.field`,
-  );
+  const { outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled, asPairs } =
+    optionOf<FieldRules>(descriptor, `${PACKAGE}.field`);
   const { fieldKind, scalar, jsonName, name, localName, proto } = descriptor;
   return {
-    ...{ outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled },
+    ...{ outputOnly, secret, maxItems, withHttpStatus, alwaysSelected, alsoCalled, asPairs },
     descriptor,
     name: jsonName.startsWith('_') ? jsonName : name,
     property: localName,

@@ -29,6 +29,7 @@ export const REASONS = {
     'INVALID_ARGUMENT',
     'A field is plainly meant for another, or is unknown and `strict` is on.',
   ],
+  UNSUPPORTED_GRANT_TYPE: ['INVALID_ARGUMENT', 'Exchange does not take this `grant_type`.'],
   INVALID_FILTER: ['INVALID_ARGUMENT', '`q` or `cas` uses an unknown field or operator.'],
   LIMIT_EXCEEDED: ['INVALID_ARGUMENT', 'The request is past a fixed limit.'],
   NAME_MISMATCH: ['INVALID_ARGUMENT', 'The path and the body name different objects.'],

@@ -45,6 +45,10 @@ export interface CheckRequest {
     | undefined;
   /** Confirm with the store first, so that the answer reflects every change made on any instance. */
   consistent: boolean;
+  /** In place of `action` and `owners`: ask only whether the subject is signed in. */
+  signedIn: boolean;
+  /** The id that came with `token` as Basic credentials. With another id than its own, a token is unknown. */
+  tokenId?: string | undefined;
 }
 
 export interface CheckResponse {
@@ -75,6 +79,8 @@ function createBaseCheckRequest(): CheckRequest {
     token: undefined,
     username: undefined,
     consistent: false,
+    signedIn: false,
+    tokenId: undefined,
   };
 }
 
@@ -100,6 +106,12 @@ export const CheckRequest: MessageFns<CheckRequest> = {
     }
     if (message.consistent !== false) {
       writer.uint32(56).bool(message.consistent);
+    }
+    if (message.signedIn !== false) {
+      writer.uint32(64).bool(message.signedIn);
+    }
+    if (message.tokenId !== undefined) {
+      writer.uint32(74).string(message.tokenId);
     }
     return writer;
   },
@@ -173,6 +185,22 @@ export const CheckRequest: MessageFns<CheckRequest> = {
             message.consistent = reader.bool();
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.signedIn = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.tokenId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -197,6 +225,8 @@ export const CheckRequest: MessageFns<CheckRequest> = {
     message.token = object.token ?? undefined;
     message.username = object.username ?? undefined;
     message.consistent = object.consistent ?? false;
+    message.signedIn = object.signedIn ?? false;
+    message.tokenId = object.tokenId ?? undefined;
     return message;
   },
 };

@@ -10,7 +10,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
  * the `gatehouse-reason` trailer.
  */
 export interface Failure {
-  /** What is wrong and how to mend it. The wording may change. */
+  /** What is wrong and how to mend it. The wording may change. For an OAuth client it is RFC 6749's code. */
   error: string;
   /** SIS's number: 1000 not found, 1001 bad request, 1002 internal, 1004 unauthorized. */
   code: number;
@@ -20,10 +20,12 @@ export interface Failure {
   reason: string;
   /** Finds the call in the server's log. */
   requestId: string;
+  /** For an OAuth client, what is wrong. */
+  errorDescription?: string | undefined;
 }
 
 function createBaseFailure(): Failure {
-  return { error: "", code: 0, status: "", reason: "", requestId: "" };
+  return { error: "", code: 0, status: "", reason: "", requestId: "", errorDescription: undefined };
 }
 
 export const Failure: MessageFns<Failure> = {
@@ -42,6 +44,9 @@ export const Failure: MessageFns<Failure> = {
     }
     if (message.requestId !== "") {
       writer.uint32(42).string(message.requestId);
+    }
+    if (message.errorDescription !== undefined) {
+      writer.uint32(50).string(message.errorDescription);
     }
     return writer;
   },
@@ -99,6 +104,14 @@ export const Failure: MessageFns<Failure> = {
             message.requestId = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.errorDescription = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -121,6 +134,7 @@ export const Failure: MessageFns<Failure> = {
     message.status = object.status ?? "";
     message.reason = object.reason ?? "";
     message.requestId = object.requestId ?? "";
+    message.errorDescription = object.errorDescription ?? undefined;
     return message;
   },
 };

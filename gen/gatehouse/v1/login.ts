@@ -36,7 +36,11 @@ export interface LoginRequest {
    */
   format: string;
   /** Makes the token last less long than `token-ttl`. */
-  expirationSecs?: number | undefined;
+  expirationSecs?:
+    | number
+    | undefined;
+  /** Asks for a JWT that names this service in `aud`, as RFC 9068 lays down. */
+  audience: string;
 }
 
 export interface LoginRequest_ScopeEntry {
@@ -112,7 +116,7 @@ export interface ExchangeRequest {
     | undefined;
   /**
    * Limits the token to these roles in these groups and the groups below them. Empty means no
-   * limit beyond that of the credential which asks. In a form, write it as JSON.
+   * limit beyond that of the credential which asks. Over REST it may be OAuth's text, `ops:reader dev:user`.
    */
   scope: { [key: string]: string };
   /**
@@ -120,6 +124,17 @@ export interface ExchangeRequest {
    * `/.well-known/jwks.json`.
    */
   format: string;
+  /**
+   * `client_credentials`, `urn:ibm:params:oauth:grant-type:apikey` or nothing. Any other OAuth
+   * grant is refused.
+   */
+  grantType: string;
+  /** In place of `apikey`: its part before the colon. */
+  clientId: string;
+  /** Its part after the colon. */
+  clientSecret: string;
+  /** Asks for a JWT that names this service in `aud`, as RFC 9068 lays down. */
+  audience: string;
 }
 
 export interface ExchangeRequest_ScopeEntry {
@@ -136,10 +151,12 @@ export interface ExchangeResponse {
   expiresIn: number;
   /** When it ends, in seconds since the epoch. */
   expiration: number;
+  /** What it can do, as IntrospectToken would say. */
+  scope?: string | undefined;
 }
 
 function createBaseLoginRequest(): LoginRequest {
-  return { username: "", password: "", scope: {}, format: "", expirationSecs: undefined };
+  return { username: "", password: "", scope: {}, format: "", expirationSecs: undefined, audience: "" };
 }
 
 export const LoginRequest: MessageFns<LoginRequest> = {
@@ -158,6 +175,9 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     }
     if (message.expirationSecs !== undefined) {
       writer.uint32(40).uint32(message.expirationSecs);
+    }
+    if (message.audience !== "") {
+      writer.uint32(50).string(message.audience);
     }
     return writer;
   },
@@ -218,6 +238,14 @@ export const LoginRequest: MessageFns<LoginRequest> = {
             message.expirationSecs = reader.uint32();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.audience = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -248,6 +276,7 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     );
     message.format = object.format ?? "";
     message.expirationSecs = object.expirationSecs ?? undefined;
+    message.audience = object.audience ?? "";
     return message;
   },
 };
@@ -926,7 +955,16 @@ export const ChangePasswordResponse: MessageFns<ChangePasswordResponse> = {
 };
 
 function createBaseExchangeRequest(): ExchangeRequest {
-  return { apikey: "", expirationSecs: undefined, scope: {}, format: "" };
+  return {
+    apikey: "",
+    expirationSecs: undefined,
+    scope: {},
+    format: "",
+    grantType: "",
+    clientId: "",
+    clientSecret: "",
+    audience: "",
+  };
 }
 
 export const ExchangeRequest: MessageFns<ExchangeRequest> = {
@@ -942,6 +980,18 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
     });
     if (message.format !== "") {
       writer.uint32(34).string(message.format);
+    }
+    if (message.grantType !== "") {
+      writer.uint32(42).string(message.grantType);
+    }
+    if (message.clientId !== "") {
+      writer.uint32(50).string(message.clientId);
+    }
+    if (message.clientSecret !== "") {
+      writer.uint32(58).string(message.clientSecret);
+    }
+    if (message.audience !== "") {
+      writer.uint32(66).string(message.audience);
     }
     return writer;
   },
@@ -994,6 +1044,38 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
             message.format = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.grantType = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.clientId = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.clientSecret = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.audience = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1023,6 +1105,10 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
       {},
     );
     message.format = object.format ?? "";
+    message.grantType = object.grantType ?? "";
+    message.clientId = object.clientId ?? "";
+    message.clientSecret = object.clientSecret ?? "";
+    message.audience = object.audience ?? "";
     return message;
   },
 };
@@ -1095,7 +1181,7 @@ export const ExchangeRequest_ScopeEntry: MessageFns<ExchangeRequest_ScopeEntry> 
 };
 
 function createBaseExchangeResponse(): ExchangeResponse {
-  return { accessToken: "", tokenType: "", expiresIn: 0, expiration: 0 };
+  return { accessToken: "", tokenType: "", expiresIn: 0, expiration: 0, scope: undefined };
 }
 
 export const ExchangeResponse: MessageFns<ExchangeResponse> = {
@@ -1111,6 +1197,9 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
     }
     if (message.expiration !== 0) {
       writer.uint32(32).int64(message.expiration);
+    }
+    if (message.scope !== undefined) {
+      writer.uint32(42).string(message.scope);
     }
     return writer;
   },
@@ -1160,6 +1249,14 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
             message.expiration = longToNumber(reader.int64());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.scope = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1181,6 +1278,7 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
     message.tokenType = object.tokenType ?? "";
     message.expiresIn = object.expiresIn ?? 0;
     message.expiration = object.expiration ?? 0;
+    message.scope = object.scope ?? undefined;
     return message;
   },
 };

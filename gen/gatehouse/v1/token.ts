@@ -237,6 +237,12 @@ export interface RevokeTokensResponse {
 export interface IntrospectTokenRequest {
   /** The secret or JWT to ask about. */
   token: string;
+  /** Ignored, as RFC 7662 allows. */
+  tokenTypeHint: string;
+  /** In place of a header: the id of the caller's own token. */
+  clientId: string;
+  /** Its secret. */
+  clientSecret: string;
 }
 
 export interface IntrospectTokenResponse {
@@ -1967,13 +1973,22 @@ export const RevokeTokensResponse: MessageFns<RevokeTokensResponse> = {
 };
 
 function createBaseIntrospectTokenRequest(): IntrospectTokenRequest {
-  return { token: "" };
+  return { token: "", tokenTypeHint: "", clientId: "", clientSecret: "" };
 }
 
 export const IntrospectTokenRequest: MessageFns<IntrospectTokenRequest> = {
   encode(message: IntrospectTokenRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.token !== "") {
       writer.uint32(10).string(message.token);
+    }
+    if (message.tokenTypeHint !== "") {
+      writer.uint32(18).string(message.tokenTypeHint);
+    }
+    if (message.clientId !== "") {
+      writer.uint32(26).string(message.clientId);
+    }
+    if (message.clientSecret !== "") {
+      writer.uint32(34).string(message.clientSecret);
     }
     return writer;
   },
@@ -1999,6 +2014,30 @@ export const IntrospectTokenRequest: MessageFns<IntrospectTokenRequest> = {
             message.token = reader.string();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.tokenTypeHint = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.clientId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.clientSecret = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2017,6 +2056,9 @@ export const IntrospectTokenRequest: MessageFns<IntrospectTokenRequest> = {
   fromPartial(object: DeepPartial<IntrospectTokenRequest>): IntrospectTokenRequest {
     const message = createBaseIntrospectTokenRequest();
     message.token = object.token ?? "";
+    message.tokenTypeHint = object.tokenTypeHint ?? "";
+    message.clientId = object.clientId ?? "";
+    message.clientSecret = object.clientSecret ?? "";
     return message;
   },
 };

@@ -19,6 +19,7 @@ import type { Incoming } from './incoming.js';
 export interface Authenticator {
   /** The token that a call carries, if any. */
   presented(incoming: Incoming): Presented | undefined;
+  presentedPair(id: string, secret: string): Presented;
   /** Its holder, if that is known without a wait. */
   cached(presented: Presented): Holder | undefined;
   /** Its holder, or an error if it is not live. */

@@ -53,7 +53,7 @@ export class Pipeline {
     incoming: Incoming,
     decode: (call: Call) => Message | Promise<Message>,
   ): Promise<Message> {
-    const { store, settings } = this.dependencies;
+    const { store, settings, authenticator } = this.dependencies;
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming);
     let failure: ServiceError | undefined;
@@ -66,8 +66,12 @@ export class Pipeline {
       await this.nextRound();
       if (this.opening) await this.opening;
       if (!store.fresh) await store.confirm();
-      call.caller = await this.admit(rpc, incoming);
-      const decoded = decode(call);
+      const early =
+        rpc.rules.oauth && rpc.credential === 'token' && !authenticator.presented(incoming)
+          ? await decode(call)
+          : undefined;
+      call.caller = await this.admit(rpc, incoming, early);
+      const decoded = early ?? decode(call);
       const request = decoded instanceof Promise ? await decoded : decoded;
       const { ignored } = call.unknowns;
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
@@ -108,13 +112,19 @@ export class Pipeline {
     return (this.round ??= setImmediate().then(() => (this.round = undefined)));
   }
 
-  /** Demands the credential that the RPC declares. */
-  private async admit({ credential, rules }: Rpc, incoming: Incoming): Promise<Holder | undefined> {
+  /** Demands the credential that the RPC declares. `request` is given if an OAuth client may have put it there. */
+  private async admit(
+    { credential, rules }: Rpc,
+    incoming: Incoming,
+    request?: Message,
+  ): Promise<Holder | undefined> {
     const { store, settings, authenticator } = this.dependencies;
     if (!credential)
       throw new ServiceError('RPC_UNDECLARED', 'This RPC declares no credential, so nobody may call it.');
     if (credential === 'login') return undefined;
-    const presented = authenticator.presented(incoming);
+    const presented = request?.clientSecret
+      ? authenticator.presentedPair(request.clientId as string, request.clientSecret as string)
+      : authenticator.presented(incoming);
     if (!presented) {
       const open =
         credential === 'directory' && readsEverything({ mode: settings.directory, actor: undefined });

@@ -1,7 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { ServiceError } from '../../model/errors.js';
+import { formDecoded } from '../../model/percent.js';
 import type { Presented } from '../../policy/tokens.js';
 import { hashSecret } from './secret.js';
+
+export interface Pair {
+  name: string;
+  password: string;
+}
 
 interface Headers {
   header(name: string): string | undefined;
@@ -12,10 +18,21 @@ export function presentedToken(headers: Headers): Presented | undefined {
   const secret = headers.header('x-auth-token') || authorization(headers, 'bearer');
   if (secret) return { hash: hashSecret(secret) };
   const basic = basicCredentials(headers);
-  return basic && { id: basic.name, hash: hashSecret(basic.password) };
+  // An OAuth client encodes both parts as in a form, which shows in the id's underscore.
+  const pair = basic?.name.includes('%') ? (asOAuthClient(basic) ?? basic) : basic;
+  return pair && presentedPair(pair.name, pair.password);
 }
 
-export function basicCredentials(headers: Headers): { name: string; password: string } | undefined {
+export const presentedPair = (id: string, secret: string): Presented => ({ id, hash: hashSecret(secret) });
+
+/** Basic credentials as RFC 6749 has them read, if they can be and that makes a difference. */
+export function asOAuthClient(basic: Pair): Pair | undefined {
+  const [name, password] = [formDecoded(basic.name), formDecoded(basic.password)];
+  if (name === undefined || password === undefined) return undefined;
+  return name === basic.name && password === basic.password ? undefined : { name, password };
+}
+
+export function basicCredentials(headers: Headers): Pair | undefined {
   const encoded = authorization(headers, 'basic');
   if (encoded === undefined) return undefined;
   const bytes = Buffer.from(/^[A-Za-z0-9+/]+={0,2}$/.test(encoded) ? encoded : '', 'base64');
@@ -26,7 +43,7 @@ export function basicCredentials(headers: Headers): { name: string; password: st
 }
 
 /** Splits at the first colon, since a password may hold more. */
-export function splitPair(text: string): { name: string; password: string } | undefined {
+export function splitPair(text: string): Pair | undefined {
   const colon = text.indexOf(':');
   return colon < 0 ? undefined : { name: text.slice(0, colon), password: text.slice(colon + 1) };
 }

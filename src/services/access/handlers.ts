@@ -62,7 +62,7 @@ export function accessHandlers({
     const world = namesPersonal(request) ? await worldWith(cache, [...owners, ...newOwners]) : undefined;
     let subject: Actor | NoSubject = caller;
     if (token !== undefined) {
-      const presented = { hash: hashSecret(token) };
+      const presented = { hash: hashSecret(token), id: request.tokenId };
       subject = byToken(cachedHolder(cache, presented) ?? (await findHolder(cache, presented)));
     } else if (username !== undefined) subject = await byName(username, caller);
     const response = respond(world ?? cache.world, subject, request);
@@ -113,6 +113,13 @@ function nextQuestions(checks: CheckRequest[], start: number): CheckRequest[] {
 function respond(world: World, subject: Actor | NoSubject, request: CheckRequest): CheckResponse {
   if ('reason' in subject)
     return { allowed: false, ...subject, missing: [...new Set([...request.owners, ...request.newOwners])] };
+  if (request.signedIn)
+    return {
+      allowed: true,
+      username: subject.user.name,
+      reason: `${subject.user.name} is signed in`,
+      missing: [],
+    };
   const decision = decide(world, subject, request);
   const { allowed, missing } = decision;
   return {
@@ -123,13 +130,20 @@ function respond(world: World, subject: Actor | NoSubject, request: CheckRequest
   };
 }
 
-function assertQuestion({ action, owners, newOwners }: CheckRequest, index?: number): void {
+function assertQuestion(
+  { action, owners, newOwners, signedIn, token, tokenId }: CheckRequest,
+  index?: number,
+): void {
   const field = (name: string) => (index === undefined ? name : `checks[${index}].${name}`);
   const tooLong = (name: string, limit: number) =>
     new ServiceError('LIMIT_EXCEEDED', `${field(name)} is limited to ${limit} characters.`);
   // A character may take two UTF-16 units.
   const overlong = (group: string) => group.length > 2 * LIMITS.groupNameLength;
-  if (action === '') throw invalid(field('action'), 'is required');
+  if (tokenId !== undefined && token === undefined)
+    throw invalid(field('token_id'), 'needs token, which is the secret');
+  if (signedIn && (action || owners.length + newOwners.length > 0))
+    throw invalid(field('signed_in'), 'cannot be combined with an action or owners');
+  if (action === '' && !signedIn) throw invalid(field('action'), 'is required');
   if (action.length > LIMITS.actionLength) throw tooLong('action', LIMITS.actionLength);
   if (owners.some(overlong)) throw tooLong('owners: a name', LIMITS.groupNameLength);
   if (newOwners.some(overlong)) throw tooLong('new_owners: a name', LIMITS.groupNameLength);

@@ -1,7 +1,7 @@
-import { type Call, callerOf } from '../../api/pipeline/call.js';
+import { callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import type { Issued, Issuer } from '../../credentials/login/issuer.js';
-import type { Claim, Prover } from '../../credentials/login/proof.js';
+import type { Prover } from '../../credentials/login/proof.js';
 import { checkPassword } from '../../credentials/passwords/check.js';
 import type { Hasher } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, assertPasswordSize } from '../../credentials/passwords/rules.js';
@@ -9,13 +9,13 @@ import type { Throttle } from '../../credentials/passwords/throttle.js';
 import { findHolder } from '../../credentials/tokens/authenticate.js';
 import { toSeconds } from '../../credentials/tokens/claims.js';
 import type { LastUse } from '../../credentials/tokens/last-use.js';
-import { basicCredentials, presentedToken, splitPair } from '../../credentials/tokens/presented.js';
+import { presentedToken } from '../../credentials/tokens/presented.js';
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import { changeAs } from '../../directory/audit/record.js';
 import { authorOf } from '../../directory/author.js';
 import { endToken } from '../../directory/revoke.js';
 import { saveUser } from '../../directory/users.js';
-import { invalid, required, ServiceError } from '../../model/errors.js';
+import { invalid, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Settings } from '../../model/settings.js';
 import { agentOf, mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
@@ -26,6 +26,7 @@ import type { Store } from '../../store/store.js';
 import { toTokenMessage } from '../messages/token.js';
 import { toUserMessage } from '../messages/user.js';
 import { effectiveActions } from './actions.js';
+import { exchangeClaims, formatOf, loginClaim } from './claims.js';
 
 const EXCHANGE_DEFAULT_SECS = 3600;
 
@@ -48,36 +49,43 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
   });
 
   return {
-    async login({ username, password, scope, format, expirationSecs = Infinity }, call) {
-      const jwt = wantsJwt(format);
+    async login(request, call) {
+      const { scope, expirationSecs = Infinity } = request;
       if (expirationSecs === 0) throw invalid('expiration_secs', 'must be 1 or more');
-      const lifetime = Math.min(expirationSecs * 1000, settings.tokenTtl);
-      const pair =
-        username || password
-          ? { name: required('username', username), password }
-          : basicCredentials(call.incoming);
-      const proof = await prover.prove(pair ? { kind: 'pair', ...pair } : certificateOf(call), call);
-      return reveal(await issuer.logIn(proof, call, { scope, jwt, lifetime, audience: '' }));
+      const asked = {
+        ...formatOf(request),
+        scope,
+        lifetime: Math.min(expirationSecs * 1000, settings.tokenTtl),
+      };
+      return reveal(await issuer.logIn(await prover.prove(loginClaim(request, call), call), call, asked));
     },
 
-    async exchange({ apikey, expirationSecs = EXCHANGE_DEFAULT_SECS, scope, format }, call) {
-      const [jwt, lifetime] = [wantsJwt(format), expirationSecs * 1000];
+    async exchange(request, call) {
+      const lifetime = (request.expirationSecs ?? EXCHANGE_DEFAULT_SECS) * 1000;
+      const asked = { ...formatOf(request), scope: request.scope, lifetime };
       if (lifetime === 0 || lifetime > LIMITS.longestLifeMs) {
         throw invalid(
           'expiration_secs',
           `must be from 1 to ${LIMITS.longestLifeMs / 1000}, which is 30 days`,
         );
       }
-      const pair = apikey ? splitPair(apikey) : basicCredentials(call.incoming);
-      if (!apikey && !pair)
-        throw new ServiceError('NO_CREDENTIALS', 'apikey is required: id:secret, or name:password.');
-      const proof = await prover.prove(
-        pair ? { kind: 'pair', ...pair } : { kind: 'secret', secret: apikey },
-        call,
-      );
-      const { token, secret } = await issuer.logIn(proof, call, { scope, jwt, lifetime, audience: '' });
+      const [claim, otherwise] = exchangeClaims(request, call, settings.strict);
+      const proof = await prover
+        .prove(claim, call)
+        .catch((error: ServiceError) =>
+          otherwise && error.reason === 'LOGIN_FAILED'
+            ? prover.prove(otherwise, call)
+            : Promise.reject(error),
+        );
+      const { token, secret, scope } = await issuer.logIn(proof, call, asked);
       const expiresIn = toSeconds(token.expiresAt - token.createdAt);
-      return { accessToken: secret, tokenType: 'Bearer', expiresIn, expiration: toSeconds(token.expiresAt) };
+      return {
+        accessToken: secret,
+        tokenType: 'Bearer',
+        expiresIn,
+        expiration: toSeconds(token.expiresAt),
+        scope,
+      };
     },
 
     async logout(_request, call) {
@@ -132,18 +140,4 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       });
     },
   };
-}
-
-function wantsJwt(format: string): boolean {
-  if (!['', 'opaque', 'jwt'].includes(format)) throw invalid('format', 'must be "opaque" or "jwt"');
-  return format === 'jwt';
-}
-
-function certificateOf({ incoming }: Call): Claim {
-  const certificate = incoming.certificate();
-  if (certificate) return { ...certificate, kind: 'certificate' };
-  throw new ServiceError(
-    'NO_CREDENTIALS',
-    'Login needs a name and password, in the request or as Basic credentials, or a valid client certificate from a trusted authority.',
-  );
 }

@@ -123,6 +123,7 @@ const BOOLEANS = new Map([
 ]);
 
 function asJson(field: Field, text: string): unknown {
+  if (field.asPairs && !text.trimStart().startsWith('{')) return text;
   if (field.container !== 'one') return parseJson(text, field.name);
   return field.type === 'boolean' ? BOOLEANS.get(text.toLowerCase()) : text;
 }

@@ -58,7 +58,8 @@ export function toErrorAnswer(error: ServiceError, requestId: string, rpc?: Rpc)
   const json = messageToJson(FAILURE, { ...toFailure(error, requestId) });
   const result = jsonAnswer(special ?? httpStatusOf(error.status, rpc), json, requestId);
   // Never Basic, at which a browser would open its own login box.
-  if (result.status === 401) result.headers['www-authenticate'] = 'Bearer realm="gatehouse"';
+  const cause = error.reason === 'INVALID_TOKEN' ? ', error="invalid_token"' : '';
+  if (result.status === 401) result.headers['www-authenticate'] = `Bearer realm="gatehouse"${cause}`;
   if (error.retryAfterSecs) result.headers['retry-after'] = error.retryAfterSecs;
   return result;
 }

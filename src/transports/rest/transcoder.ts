@@ -3,6 +3,7 @@ import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import { type Binding, BINDINGS, takesArray } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
+import { isOAuthClient, toOAuthAnswer } from './oauth.js';
 import { isArrayBody, toRequest } from './request.js';
 import { toAnswer, toErrorAnswer } from './respond.js';
 import { matchTemplate } from './template.js';
@@ -55,5 +56,13 @@ function transcode(
   pipeline
     .run(binding.rpc, new HttpIncoming(request, reply), (call) => toRequest(binding, parts, call))
     .then(async (response) => send(reply, await toAnswer(binding, response, request.id)))
-    .catch((error: unknown) => send(reply, toErrorAnswer(toServiceError(error), request.id, binding.rpc)));
+    .catch((error: unknown) => {
+      const [failure, { authorization }] = [toServiceError(error), request.headers];
+      send(
+        reply,
+        isOAuthClient(binding, body, authorization)
+          ? toOAuthAnswer(failure, request.id, body, authorization)
+          : toErrorAnswer(failure, request.id, binding.rpc),
+      );
+    });
 }
