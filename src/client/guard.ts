@@ -1,77 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Metadata, ServerInterceptingCall, type ServerInterceptor, status } from '@grpc/grpc-js';
+import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
 import type { Client } from './client.js';
-
-type Owners<Request> = string[] | ((request: Request) => string[] | Promise<string[]>);
-
-/** What a caller must be allowed to do. Owners are fixed, or worked out from the request. */
-export interface Rule<Request> {
-  action: string;
-  owners: Owners<Request>;
-  newOwners?: Owners<Request>;
-  anyOwner?: boolean;
-}
-
-export interface GuardOptions {
-  /** Told why a call could not be decided. The caller is refused either way, and learns nothing of it. */
-  onError?: (error: unknown) => void;
-}
+import { checkedRule, decide, type Demand, type GuardOptions, readsRequest, REFUSALS } from './rule.js';
 
 /** The metadata key under which a guarded gRPC handler finds the user's name, percent-encoded. */
 export const USERNAME_KEY = 'gatehouse-username';
 
 export type GuardedRequest<Request = IncomingMessage> = Request & { gatehouse: { username: string } };
 
-const REFUSALS = {
-  unknown: { code: status.UNAUTHENTICATED, http: 401, details: 'A live token is required.' },
-  denied: { code: status.PERMISSION_DENIED, http: 403, details: 'This is not allowed.' },
-  undecided: {
-    code: status.UNAVAILABLE,
-    http: 503,
-    details: 'Access could not be checked. Try again shortly.',
-  },
-};
-
-type Refusal = (typeof REFUSALS)[keyof typeof REFUSALS];
-
-/** Never rejects, and returns a name only if Gatehouse said yes. */
-async function decide<Request>(
-  client: Pick<Client, 'check'>,
-  { action, anyOwner, ...lists }: Rule<Request>,
-  request: Request,
-  header: (name: string) => unknown,
-  { onError }: GuardOptions,
-): Promise<string | Refusal> {
-  const token = tokenIn(header);
-  if (!token) return REFUSALS.unknown;
-  const resolve = async (owners: Owners<Request> = []) => {
-    const groups: unknown = typeof owners === 'function' ? await owners(request) : owners;
-    if (Array.isArray(groups) && groups.every((group) => typeof group === 'string')) return groups;
-    throw new TypeError('The owners of a rule must be an array of group names.');
-  };
-  try {
-    const [owners, newOwners] = [await resolve(lists.owners), await resolve(lists.newOwners)];
-    const { allowed, username } = await client.check({ token, action, owners, newOwners, anyOwner });
-    return allowed ? username : username ? REFUSALS.denied : REFUSALS.unknown;
-  } catch (error) {
-    try {
-      onError?.(error);
-    } catch {
-      // A logger that fails must not keep the caller from being refused.
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace -- This is how Express lets its requests be extended.
+  namespace Express {
+    interface Request {
+      /** Set behind `httpGuard`. */
+      gatehouse: { username: string };
     }
-    return REFUSALS.undecided;
   }
-}
-
-function tokenIn(header: (name: string) => unknown): string | undefined {
-  const [direct, authorization] = [header('x-auth-token'), header('authorization')];
-  if (direct && typeof direct === 'string') return direct;
-  const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(String(authorization)) ?? [];
-  return scheme?.toLowerCase() === 'basic'
-    ? Buffer.from(value, 'base64')
-        .toString()
-        .replace(/^[^:]*:?/, '')
-    : value;
 }
 
 /**
@@ -86,18 +30,17 @@ function tokenIn(header: (name: string) => unknown): string | undefined {
  */
 export function grpcGuard(
   client: Pick<Client, 'check'>,
-  rules: Record<string, Rule<never> | 'public'>,
+  rules: Record<string, Demand<never> | 'public'>,
   options: GuardOptions = {},
 ): ServerInterceptor {
+  const checked = new Map(Object.entries(rules).map(([path, rule]) => [path, checkedRule(rule)]));
   return (method, call) => {
-    const rule = rules[method.path];
-    const readsRequest =
-      typeof rule === 'object' &&
-      [rule.owners, rule.newOwners].some((owners) => typeof owners === 'function');
+    const rule = checked.get(method.path);
+    const needsMessage = readsRequest(rule);
     let headers: Metadata;
 
     function admit(request: unknown, proceed: () => void): void {
-      void decide(client, rule as Rule<unknown>, request, (name) => headers.get(name)[0], options).then(
+      void decide(client, rule as Demand<unknown>, request, (name) => headers.get(name)[0], options).then(
         (outcome) => {
           if (typeof outcome !== 'string') return call.sendStatus(outcome);
           headers.set(USERNAME_KEY, encodeURIComponent(outcome));
@@ -111,12 +54,12 @@ export function grpcGuard(
         begin({
           onReceiveMetadata(metadata, next) {
             (headers = metadata).remove(USERNAME_KEY);
-            if (!rule || (readsRequest && method.requestStream)) call.sendStatus(REFUSALS.denied);
-            else if (rule === 'public' || readsRequest) next(metadata);
+            if (!rule || (needsMessage && method.requestStream)) call.sendStatus(REFUSALS.denied);
+            else if (rule === 'public' || needsMessage) next(metadata);
             else admit(undefined, () => next(metadata));
           },
           onReceiveMessage: (message: unknown, next) =>
-            readsRequest ? admit(message, () => next(message)) : next(message),
+            needsMessage ? admit(message, () => next(message)) : next(message),
         }),
     });
   };
@@ -124,15 +67,16 @@ export function grpcGuard(
 
 /**
  * A middleware for node:http, Connect and Express. It calls `next` only for a request that is allowed, on
- * which it has set `gatehouse.username`. Otherwise it answers 401, 403 or 503 itself.
+ * which it has set `gatehouse.username`. Otherwise it answers 401, 403, 404, 500 or 503 itself.
  *
- * @example app.put('/notes/:id', httpGuard(gatehouse, { action: 'write', owners: (req) => ownersOf(req.params.id) }), save);
+ * @example app.put('/notes/:id', httpGuard(gatehouse, { action: 'write', owners: (req: Request<{ id: string }>) => ownersOf(req.params.id) }), save);
  */
 export function httpGuard<Request extends IncomingMessage = IncomingMessage>(
   client: Pick<Client, 'check'>,
-  rule: Rule<Request>,
+  given: Demand<Request>,
   options: GuardOptions = {},
 ): (request: Request, response: ServerResponse, next: () => void) => void {
+  const rule = checkedRule(given);
   return (request, response, next) =>
     void decide(client, rule, request, (name) => request.headers[name], options).then((outcome) => {
       // Something else, such as a timeout, may have answered meanwhile.

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { credentials, makeClientConstructor, Server, ServerCredentials, status } from '@grpc/grpc-js';
 import { expect } from 'chai';
-import { connect, grpcGuard, httpGuard, USERNAME_KEY } from 'gatehouse/client';
-import { basic, describeServer } from '../support/api.js';
+import { connect, grpcGuard, httpGuard, NOT_FOUND, USERNAME_KEY } from 'gatehouse/client';
+import { basic, describeServer, PASSWORD, refused } from '../support/api.js';
 import { cleanUp } from '../support/cleanup.js';
 import { toMetadata } from '../support/grpc.js';
 import { request } from '../support/rest.js';
@@ -112,6 +112,7 @@ describeServer('the guards', {}, (api) => {
       { 'x-auth-token': '' },
       { authorization: 'Bearer gate_dead' },
       { authorization: 'Basic Og==' },
+      basic(reader.token.id, writer.secret),
     ]) {
       expect(await all(headers)).to.deep.equal(['UNAUTHENTICATED', 'UNAUTHENTICATED', 401]);
     }
@@ -131,14 +132,66 @@ describeServer('the guards', {}, (api) => {
       await rpc('save', headers, { note: {} }),
       await get(headers, '{'),
       await get(headers, '"ops"'),
-    ]).to.deep.equal(['UNAVAILABLE', 'UNAVAILABLE', 503, 503]);
+    ]).to.deep.equal(['INTERNAL', 'INTERNAL', 500, 500]);
     expect([handled.length, errors.length]).to.deep.equal([0, 4]);
   });
 
+  /** Calls an HTTP guard of its own, and returns the status. */
+  function guarded(rule, token, credentials = { token: backend.secret }) {
+    const client = connect({ address: api.server.grpc, credentials });
+    return new Promise((resolve) => {
+      const response = { writeHead: resolve, end() {} };
+      httpGuard(client, rule)({ headers: { 'x-auth-token': token } }, response, () => resolve(200));
+    }).finally(() => client.close());
+  }
+
+  it('look up no owners for a stranger, and tell only the signed-in that an object is not found', async () => {
+    let lookUps = 0;
+    const rule = { action: 'read', owners: () => (lookUps++, NOT_FOUND) };
+    expect([await guarded(rule, 'gate_dead'), lookUps, await guarded(rule, reader.secret)]).to.deep.equal([
+      401, 0, 404,
+    ]);
+  });
+
+  it('can ask only that the caller is signed in', async () => {
+    const held = await api.user({}, { pw: PASSWORD, must_change_password: true });
+    const tokens = [(await api.user()).secret, 'gate_dead', held.secret];
+    expect(await Promise.all(tokens.map((token) => guarded('signed-in', token)))).to.deep.equal([
+      200, 401, 403,
+    ]);
+    await refused(
+      reader.check({ signed_in: true, action: 'write', owners: ['ops'] }),
+      'INVALID_FIELD',
+      'signed_in',
+    );
+  });
+
+  it('drop no key of a rule', async () => {
+    expect(await guarded({ action: 'write', owners: ['ops'], new_owners: ['dev'] }, writer.secret)).to.equal(
+      403,
+    );
+    expect(() => httpGuard({}, { action: 'write', owners: [], newOwner: [] })).to.throw(
+      'no field "newOwner"',
+    );
+  });
+
+  it('log a dead backend token without being asked', async () => {
+    const [original, lines] = [console.error, []];
+    console.error = (line) => lines.push(line);
+    const status = await guarded('signed-in', reader.secret, { token: 'gate_dead' }).finally(
+      () => (console.error = original),
+    );
+    expect([status, lines.length]).to.deep.equal([500, 1]);
+    expect(lines[0]).to.include("the backend's own credentials");
+  });
+
   it("fail closed when the backend's own token is dead, and when Gatehouse is down", async () => {
-    for (const breakIt of [() => backend.logout(), () => api.server.stop()]) {
+    for (const [breakIt, code, http] of [
+      [() => backend.logout(), 'INTERNAL', 500],
+      [() => api.server.stop(), 'UNAVAILABLE', 503],
+    ]) {
       await breakIt();
-      expect(await all({ 'x-auth-token': writer.secret })).to.deep.equal(['UNAVAILABLE', 'UNAVAILABLE', 503]);
+      expect(await all({ 'x-auth-token': writer.secret })).to.deep.equal([code, code, http]);
     }
     expect(handled).to.deep.equal([]);
   });

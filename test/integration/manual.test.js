@@ -93,8 +93,9 @@ describeServer("the manual's commands", {}, (api) => {
     const cwd = join(ROOT, '.cache/manual');
     mkdirSync(cwd, { recursive: true });
     writeFileSync(join(cwd, 'client.ts'), onThisServer(blocksOf('docs/client.md', 'ts').slice(0, 1)));
+    writeFileSync(join(cwd, 'guards.ts'), blocksOf('docs/client.md', 'ts')[1]);
     await shell(
-      'npx tsc --ignoreConfig --strict --skipLibCheck --module nodenext --target es2023 --types node client.ts',
+      'npx tsc --ignoreConfig --strict --skipLibCheck --module nodenext --target es2023 --types node client.ts guards.ts',
       { cwd },
     );
     const [backend, user] = [await api.user(), await api.user({ ops: 'user' })];
