@@ -81,7 +81,7 @@ export const FIELDS: Record<string, Record<string, ["one" | "list" | "map", stri
   LoginResponse: {"token":["one","Token"]},
   LogoutRequest: {},
   LogoutResponse: {},
-  RefreshRequest: {},
+  RefreshRequest: {"scope":["map","string"]},
   RefreshResponse: {"token":["one","Token"]},
   WhoAmIRequest: {},
   WhoAmIResponse: {"user":["one","User"],"token":["one","Token"],"actions":["map","Actions"]},

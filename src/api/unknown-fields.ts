@@ -79,7 +79,11 @@ export class UnknownFields implements Unknowns {
         `A request is limited to ${LIMITS.unknownFields} unknown fields.`,
       );
 
-    const meant = shapes.map((each) => meantBy(key, each));
+    // A subject beside a batch's list, and not in each of its items, would leave them all about the caller.
+    const items = shape.fields.flatMap(({ container, type }) =>
+      container === 'list' && typeof type === 'object' ? type : [],
+    );
+    const meant = [...shapes, ...items].map((each) => meantBy(key, each));
     const place = meant.findIndex(Boolean);
     if (this.strict || (place >= 0 && this.rpc.rules.refusesSlips && !readOnly)) {
       const hint = meant[place] ? ` ${hintFor(meant[place], place > 0)}` : '';

@@ -14,7 +14,7 @@ import {
 } from './actions.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMIN, ADMINISTER, isPersonal, lineage, type World } from './world.js';
+import { actionsOf, ADMINISTER, covers, isPersonal, lineage, type World } from './world.js';
 
 /** When a token counts, who may handle it, and how far a new one may reach. */
 
@@ -80,9 +80,12 @@ export function mayManageAnyone(world: World, { user }: Actor): boolean {
   );
 }
 
-/** Anyone may take back what they issued. Their manager may only where they manage its holder too. */
+/** Anyone may take back what they issued. Their manager, or sponsor, may only where they manage its holder too. */
 export function mayEndIssued(world: World, actor: Actor, issuer: User, holder: User): Verdict {
-  return isSelf(actor, issuer) ? ALLOWED : mayManageTokens(world, actor, holder);
+  const own =
+    isSelf(actor, issuer) &&
+    everySponsor(actor, (sponsor) => mayManageTokens(world, sponsor, holder) === ALLOWED);
+  return own ? ALLOWED : mayManageTokens(world, actor, holder);
 }
 
 /** A scoped actor reads, changes and ends only tokens that are no wider than itself. */
@@ -146,8 +149,6 @@ export function assuredScope(world: World, holder: Actor): Grant[] | undefined {
     ...holder.scopes.map(({ grants }) => grants),
   ];
   const assured = new Map<string, string[]>();
-  const covers = (held: string, role: string) =>
-    held === ADMIN || actionsOf(world, role).every((action) => actionsOf(world, held).includes(action));
   const groups = [...new Set(lists.flat().map(({ group }) => group))].map((name) => lineage(world, name));
   for (const line of groups.sort((a, b) => a.length - b.length)) {
     const group = line[0]?.name;
@@ -162,7 +163,7 @@ export function assuredScope(world: World, holder: Actor): Grant[] | undefined {
     const own = grantIn<Grant>(lists[0] ?? [], group)?.role;
     const roles: string[] = [];
     for (const role of new Set([...named, 'user', 'reader'])) {
-      const implied = role !== own && [...above, ...roles].some((held) => covers(held, role));
+      const implied = role !== own && [...above, ...roles].some((held) => covers(world, held, role));
       if (!implied && holdsAll(world, holder, { group, role })) roles.push(role);
     }
     assured.set(group, roles);
@@ -184,11 +185,22 @@ export function mayReceiveSecret(
 ): Verdict {
   if (caller.audience)
     return deny('OUTSIDE_SCOPE', 'A token that is meant for another service gets no key here.');
-  if (!key || key.id === target?.id) return ALLOWED;
+  // An access key acts only through its logins. Any other short-lived token must not become the key itself.
+  const itself = key?.id === target?.id && !(strict && key?.kind === 'persistent' && caller.id !== key.id);
+  if (!key || itself) return ALLOWED;
   if (strict)
     return deny('STRICT', 'A key cannot create or rotate another key. Log in as the user or a manager.');
   return target && outlasts(target.expiresAt, key.expiresAt)
     ? deny('OUTLIVES_KEY', 'A key cannot rotate one that outlives it.')
+    : ALLOWED;
+}
+
+/** A password gives logins that nothing ties to the token which set it. */
+export function maySetOwnPassword(caller: Token, key: Token | undefined): Verdict {
+  if (caller.audience)
+    return deny('OUTSIDE_SCOPE', 'A token that is meant for another service sets no password here.');
+  return key?.expiresAt
+    ? deny('OUTLIVES_KEY', "A key that expires cannot set its user's password.")
     : ALLOWED;
 }
 

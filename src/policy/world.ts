@@ -27,6 +27,11 @@ export function actionsOf(world: World, role: string): string[] {
   return roleNamed(world, role)?.actions ?? [];
 }
 
+/** Whether one role has every action of another. */
+export function covers(world: World, held: string, role: string): boolean {
+  return held === ADMIN || actionsOf(world, role).every((action) => actionsOf(world, held).includes(action));
+}
+
 /** A group and those above it, nearest first. Empty for a group that does not exist. */
 export function lineage(world: World, name: string): Group[] {
   const groups: Group[] = [];

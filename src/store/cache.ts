@@ -4,6 +4,8 @@ import { settled, Tree } from '../policy/tree.js';
 import type { Directory } from './directory.js';
 import type { Tables } from './table.js';
 
+const FEW_USERS = 8;
+
 /**
  * The store as of one entry of the change log: the whole tree, and the users and tokens in recent use.
  * It holds nothing about what is missing, so a new token works at once and invented ones take no room.
@@ -65,6 +67,21 @@ export class Cache implements Directory {
     return this.heldUser(uid) ?? this.loadUser(() => this.tables.users.findOne('uid', uid));
   }
 
+  /** More than a few are not kept, so that one call cannot push everyone else's users out. */
+  async usersByUid(uids: number[]): Promise<User[]> {
+    if (uids.length <= FEW_USERS)
+      return (await Promise.all(uids.map((uid) => this.userByUid(uid)))).filter((user) => user !== undefined);
+    const read = () => this.tables.users.findEach('uid', uids);
+    return (
+      (await this.load(
+        read,
+        (change) => uids.some((uid) => change.uids.includes(uid)),
+        (users) => users,
+        false,
+      )) ?? []
+    );
+  }
+
   async sponsorByUid(uid: number): Promise<User | undefined> {
     const user = this.isGone(uid) ? undefined : await this.userByUid(uid);
     if (!user) this.gone.set(uid, true);
@@ -123,6 +140,7 @@ export class Cache implements Directory {
     read: () => Promise<R | undefined>,
     touches: (change: Change, row: R) => boolean,
     keep: (row: R) => R | undefined,
+    kept = true,
   ): Promise<R | undefined> {
     this.misses++;
     for (;;) {
@@ -132,7 +150,8 @@ export class Cache implements Directory {
         const row = await read();
         if (!row) return undefined;
         await this.catchUp();
-        if (this.loads.has(seen) && !seen.some((change) => touches(change, row))) return keep(compact(row));
+        if (this.loads.has(seen) && !seen.some((change) => touches(change, row)))
+          return keep(kept ? compact(row) : row);
       } finally {
         this.loads.delete(seen);
       }

@@ -9,5 +9,6 @@ export interface Directory {
   userByUid(uid: number): Promise<User | undefined>;
   /** For a uid that was once a user's, so that a cache may remember that they are gone. */
   sponsorByUid(uid: number): Promise<User | undefined>;
+  usersByUid(uids: number[]): Promise<User[]>;
   userByName(name: string): Promise<User | undefined>;
 }

@@ -110,7 +110,11 @@ export class DraftTable<T extends TableName> {
   /** Reads on until it has `limit` records that this transaction has left alone. */
   private async firstStored(index: IndexName<T>, equals: IndexValue, limit: number): Promise<Records[T][]> {
     const kept: Records[T][] = [];
-    for (let [after, step]: [Key | undefined, number] = [undefined, limit]; ; step = Math.max(limit, 250)) {
+    for (
+      let [after, step]: [Key | undefined, number] = [undefined, Math.min(limit, 250)];
+      ;
+      step = 250, await breathe()
+    ) {
       const rows: Records[T][] = await this.stored.select({ where: { index, equals }, after, limit: step });
       kept.push(...rows.filter((row) => !this.edits.has(this.keyOf(row))));
       if (kept.length >= limit || rows.length < step) return kept;

@@ -17,6 +17,18 @@ export interface Past {
   token(id: string): Promise<Token | undefined>;
   /** The `user.rename` events, oldest first. */
   renames: AuditEvent[];
+  /** The `token.rotate` events, by token. */
+  rotations: Map<string, AuditEvent[]>;
+}
+
+export const TELLING_ACTIONS = ['user.rename', 'token.rotate'];
+
+export function historyIn(events: AuditEvent[]): Pick<Past, 'renames' | 'rotations'> {
+  const rotations = new Map<string, AuditEvent[]>();
+  for (const event of events)
+    if (event.action === 'token.rotate' && !rotations.get(event.tokenId)?.push(event))
+      rotations.set(event.tokenId, [event]);
+  return { renames: events.filter(({ action }) => action === 'user.rename'), rotations };
 }
 
 export async function fromFormat1<T extends TableName>(
@@ -39,7 +51,10 @@ export async function fromFormat1<T extends TableName>(
 }
 
 /** Format 1 has only the name that the maker had then. */
-async function makerOf({ createdBy, createdAt }: Token, past: Past): Promise<number> {
+async function makerOf(
+  { createdBy, createdAt }: Pick<Token, 'createdBy' | 'createdAt'>,
+  past: Past,
+): Promise<number> {
   const renamed = past.renames.find(
     ({ time, changes }) =>
       time >= createdAt && changes.some(({ field, before }) => field === 'name' && before === createdBy),
@@ -51,7 +66,12 @@ async function makerOf({ createdBy, createdAt }: Token, past: Past): Promise<num
 
 /** What a group's admin made for another is always scoped. If such a key's maker is gone, so is their power. */
 async function sponsorsOf(key: Token, past: Past): Promise<number[]> {
-  if (key.createdBy === OPERATOR) return [];
-  const maker = await makerOf(key, past);
-  return maker === key.uid || (maker === NOBODY && key.scopes.length === 0) ? [] : [maker];
+  const rotations = (past.rotations.get(key.id) ?? []).map(({ actor, time }) => ({
+    createdBy: actor,
+    createdAt: time,
+  }));
+  const makers = await Promise.all(
+    [key, ...rotations].filter(({ createdBy }) => createdBy !== OPERATOR).map((act) => makerOf(act, past)),
+  );
+  return [...new Set(makers)].filter((uid) => uid !== key.uid && (uid !== NOBODY || key.scopes.length > 0));
 }

@@ -26,6 +26,14 @@ export class Table<T extends TableName> {
     return (await this.select({ where: { index, equals }, limit: 1 }))[0];
   }
 
+  /** The records that have one of these values in a unique index. */
+  async findEach(index: IndexName<T>, values: IndexValue[]): Promise<Records[T][]> {
+    const rows: Records[T][] = [];
+    for (let start = 0; start < values.length; start += 100, await breathe())
+      rows.push(...(await this.select({ where: { index, anyOf: values.slice(start, start + 100) } })));
+    return rows;
+  }
+
   select(selection: Selection): Promise<Records[T][]> {
     return this.reader.select(this.name, selection);
   }

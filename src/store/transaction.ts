@@ -70,6 +70,11 @@ export class Transaction implements Directory {
     return settled(this.world, await this.users.findOne('uid', uid));
   }
 
+  async usersByUid(uids: number[]): Promise<User[]> {
+    if (uids.length > 1) await this.users.preload('uid', uids);
+    return (await Promise.all(uids.map((uid) => this.userByUid(uid)))).filter((user) => user !== undefined);
+  }
+
   sponsorByUid(uid: number): Promise<User | undefined> {
     return this.userByUid(uid);
   }

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { AuditEvent, Head } from '../model/records.js';
 import { assertKnownFormat, type Backend, FORMAT, type Write } from './backend.js';
-import { fromFormat1 } from './format-1.js';
+import { fromFormat1, historyIn, TELLING_ACTIONS } from './format-1.js';
 import { tablesOn } from './table.js';
 import { keyOf } from './tables.js';
 
@@ -26,7 +26,7 @@ export async function settledHead(backend: Backend): Promise<Head> {
  */
 export async function upgrade(backend: Backend): Promise<void> {
   await backend.extend();
-  let renames: AuditEvent[] | undefined;
+  let history: ReturnType<typeof historyIn> | undefined;
   for (let done = false; !done; await setTimeout(5)) {
     await backend.write(async (reader, head) => {
       if (head.format < FORMAT)
@@ -35,9 +35,14 @@ export async function upgrade(backend: Backend): Promise<void> {
       if (!head.upgrading) return undefined;
       const { table, after } = head.upgrading;
       const tables = tablesOn(reader);
-      renames ??= await tables.events.find('action', 'user.rename');
+      if (!history) {
+        const events: AuditEvent[] = [];
+        for (const action of TELLING_ACTIONS)
+          for await (const event of tables.events.scan('action', action)) events.push(event);
+        history = historyIn(events);
+      }
       const past = {
-        renames,
+        ...history,
         userByName: (name: string) => tables.users.get(name),
         token: (id: string) => tables.tokens.get(id),
       };

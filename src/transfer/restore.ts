@@ -4,18 +4,19 @@ import { assertRolesExist } from '../directory/find-role.js';
 import { CommandError, quote } from '../model/errors.js';
 import { isObject, tryParse } from '../model/json-text.js';
 import { OPERATOR, SYSTEM } from '../model/origin.js';
-import type { AuditEvent, Counters, Records, Token, User } from '../model/records.js';
+import type { Counters, Records } from '../model/records.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES } from '../policy/world.js';
 import { FORMAT } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
-import { fromFormat1, type Past } from '../store/format-1.js';
+import { fromFormat1 } from '../store/format-1.js';
 import type { Store } from '../store/store.js';
 import { keyOf } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
 import { EXPORTED_TABLES, type ExportedTable, type ExportHeader } from './export.js';
 import type { JsonRecord } from './json-records.js';
+import { pastOf } from './past.js';
 import { badEntry, badRecord, type Entry, type Outcome, type Source } from './source.js';
 
 /**
@@ -101,28 +102,6 @@ export async function exportSource(
       : []),
   ];
   return { path, format: 'export', notices, entries };
-}
-
-/** Records that are damaged are passed over here, and reported when their turn comes. */
-async function pastOf(records: AsyncIterable<JsonRecord>): Promise<Past> {
-  const [users, keys, renames] = [
-    new Map<string, Pick<User, 'uid' | 'createdAt'>>(),
-    new Map<string, Token>(),
-    [] as AuditEvent[],
-  ];
-  for await (const each of records) {
-    const { table, record } = ('text' in each ? tryParse(each.text) : undefined) ?? {};
-    if (!isObject(record)) continue;
-    const valid = <T extends ExportedTable>(name: T) =>
-      validated(name, record as object).catch(() => undefined);
-    const user = table === 'users' && (await valid(table));
-    const key = table === 'tokens' && record.kind !== 'temporary' && (await valid(table));
-    const rename = table === 'events' && record.action === 'user.rename' && (await valid(table));
-    if (user) users.set(user.name, { uid: user.uid, createdAt: user.createdAt });
-    if (key) keys.set(key.id, key);
-    if (rename) renames.push(rename);
-  }
-  return { renames, userByName: async (name) => users.get(name), token: async (id) => keys.get(id) };
 }
 
 /** A new store, or one whose server has made its first admin and nothing else. */

@@ -23,6 +23,8 @@ describeServer('a field that is plainly meant for another', {}, (api) => {
     ['POST', '/check', { ...check, new_owner: ['dev'] }, 'new_owners'],
     ['POST', '/check?user=x', check, 'username'],
     ['POST', '/check:batch', { checks: [check, { ...check, user_name: 'x' }] }, 'username'],
+    ['POST', '/check:batch', { checks: [check], token: 'x' }, 'token'],
+    ['POST', '/users/auth_token', { audience: 'x' }, 'audience'],
     ['POST', '/login', { ...login, operationsScope: {} }, 'scope'],
     ['POST', '/login', { ...login, expires_in: 60 }, 'expiration_secs'],
     ['POST', '/users/auth_token', { scope }, 'scope'],
@@ -133,6 +135,11 @@ describeServer('the client', {}, (api) => {
       JSON.parse('{"__proto__":"user"}'),
     ])
       await refused(client.createToken({ token: { scope } }), 'INVALID_FIELD', 'scope');
+    await refused(
+      client.createToken({ username: 'admin', token: { expires: 60 } }),
+      'INVALID_FIELD',
+      'expire_time',
+    );
     expect(() => open({ token: 'x', scope: { ops: 'user' } })).to.throw('no field "scope"');
   });
 });
@@ -170,6 +177,10 @@ describeBoth('strict', { strict: true }, (api) => {
       await refused(api.tokenFor(user.name, {}, by), 'STRICT');
       await refused(by.rotateToken({ username: user.name, name: other.token.id }), 'STRICT');
     }
+    await refused(
+      (await api.login(key.token.id, key.secret)).rotateToken({ username: user.name, name: key.token.id }),
+      'STRICT',
+    );
     await key.rotateToken({ username: user.name, name: key.token.id });
   });
 

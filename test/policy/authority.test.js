@@ -120,6 +120,7 @@ describeBoth(
         expect(made.token.expire_time).to.equal(key.token.expire_time);
         await refused(expire(by, made, inHours(2)), 'OUTLIVES_KEY');
         await refused(by.rotateToken(pathOf(fellow)), 'OUTLIVES_KEY');
+        await refused(by.updateUser({ name: fellow.name, user: { pw: PASSWORD } }), 'OUTLIVES_KEY');
       }
       const made = await api.tokenFor(fellow.name, {}, key);
       await expire(key, key, inHours(0.5));
@@ -179,6 +180,20 @@ describeBoth(
       });
       await expectDead(boss, ...made);
       await expectLive(fellow, clerk);
+    });
+
+    it('a removed manager does not end what the user of their token issued', async () => {
+      const made = await api.tokenFor(fellow.name, {}, boss);
+      const issued = await api.tokenFor((await api.user({ [ops]: 'user' })).name, {}, fellow);
+      await dismiss(boss);
+      await refused(made.revokeTokens({ username: fellow.name, issued: true }), 'NOT_MANAGER');
+      await expectLive(issued);
+    });
+
+    it('a refresh can narrow it', async () => {
+      const narrowed = api.holding(await boss.refresh({ scope: { [ops]: 'reader' } }));
+      expect(await scopeOf(narrowed)).to.equal(`${ops}:reader`);
+      await refused(narrowed.refresh({ scope: { [ops]: 'user' } }), 'OUTSIDE_SCOPE');
     });
 
     it('a list of all tokens has those of the caller and of whom they manage', async () => {

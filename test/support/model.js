@@ -310,12 +310,18 @@ export class Model {
   handles = (by, user) => user === by.user || this.manages(by, user);
   reaches = (by, token) => this.live(token) && this.narrowEnough(by, token) && this.handles(by, token.user);
 
+  takesBack(by, issuer, holder) {
+    const could = (user) =>
+      this.users.has(user.name) && !user.disabled && this.handles({ user, scopes: [] }, holder);
+    return this.handles(by, holder) || (issuer === by.user && (by.sponsors ?? []).every(could));
+  }
+
   deleteToken(by, token, descendants) {
     if (!this.reaches(by, token)) return false;
     const made = this.tokens.filter(
       (other) => descendants && this.current(other).ancestors?.includes(token.line),
     );
-    if (token.user !== by.user && !made.every(({ user }) => this.handles(by, user))) return false;
+    if (!made.every(({ user }) => this.takesBack(by, token.user, user))) return false;
     this.end((other) => other.line === token.line || made.includes(other));
     return true;
   }
@@ -324,8 +330,7 @@ export class Model {
     const doomed = this.tokens.filter(
       (token) => (token.user === user && !token.persistent) || this.current(token).sponsors?.includes(user),
     );
-    const allowed = (token) =>
-      this.narrowEnough(by, token) && (user === by.user || this.handles(by, token.user));
+    const allowed = (token) => this.narrowEnough(by, token) && this.takesBack(by, user, token.user);
     if (!this.handles(by, user) || !doomed.every(allowed)) return false;
     this.end((token) => doomed.includes(token));
     return true;

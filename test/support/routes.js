@@ -5,7 +5,7 @@
 export const ROUTES = {
   login: ['POST', '/login', '*', 'token', 201],
   logout: ['POST', '/logout'],
-  refresh: ['POST', '/refresh', '', 'token', 201],
+  refresh: ['POST', '/refresh', '*', 'token', 201],
   whoAmI: ['GET', '/whoami'],
   changePassword: ['POST', '/password', '*'],
   exchange: ['POST', '/identity/token', '*'],

@@ -60,6 +60,13 @@ export interface LogoutResponse {
 }
 
 export interface RefreshRequest {
+  /** Narrows the new token. Empty keeps the scope of the old one. */
+  scope: { [key: string]: string };
+}
+
+export interface RefreshRequest_ScopeEntry {
+  key: string;
+  value: string;
 }
 
 export interface RefreshResponse {
@@ -490,11 +497,14 @@ export const LogoutResponse: MessageFns<LogoutResponse> = {
 };
 
 function createBaseRefreshRequest(): RefreshRequest {
-  return {};
+  return { scope: {} };
 }
 
 export const RefreshRequest: MessageFns<RefreshRequest> = {
-  encode(_: RefreshRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: RefreshRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    globalThis.Object.entries(message.scope).forEach(([key, value]: [string, string]) => {
+      RefreshRequest_ScopeEntry.encode({ key: key as any, value }, writer.uint32(10).fork()).join();
+    });
     return writer;
   },
 
@@ -511,6 +521,17 @@ export const RefreshRequest: MessageFns<RefreshRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            const entry1 = RefreshRequest_ScopeEntry.decode(reader, reader.uint32());
+            if (entry1.value !== undefined) {
+              message.scope[entry1.key] = entry1.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -526,8 +547,84 @@ export const RefreshRequest: MessageFns<RefreshRequest> = {
   create(base?: DeepPartial<RefreshRequest>): RefreshRequest {
     return RefreshRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<RefreshRequest>): RefreshRequest {
+  fromPartial(object: DeepPartial<RefreshRequest>): RefreshRequest {
     const message = createBaseRefreshRequest();
+    message.scope = (globalThis.Object.entries(object.scope ?? {}) as [string, string][]).reduce(
+      (acc: { [key: string]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseRefreshRequest_ScopeEntry(): RefreshRequest_ScopeEntry {
+  return { key: "", value: "" };
+}
+
+export const RefreshRequest_ScopeEntry: MessageFns<RefreshRequest_ScopeEntry> = {
+  encode(message: RefreshRequest_ScopeEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RefreshRequest_ScopeEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRefreshRequest_ScopeEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RefreshRequest_ScopeEntry>): RefreshRequest_ScopeEntry {
+    return RefreshRequest_ScopeEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RefreshRequest_ScopeEntry>): RefreshRequest_ScopeEntry {
+    const message = createBaseRefreshRequest_ScopeEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? "";
     return message;
   },
 };

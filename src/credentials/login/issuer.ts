@@ -98,7 +98,12 @@ export class Issuer {
   }
 
   /** Ends a temporary token, and issues another on the same terms. */
-  async refresh(tx: Transaction, origin: Origin, { user, token }: Holder): Promise<Issued> {
+  async refresh(
+    tx: Transaction,
+    origin: Origin,
+    { user, token }: Holder,
+    scope: Asked['scope'],
+  ): Promise<Issued> {
     if (token.kind !== 'temporary') {
       throw new ServiceError(
         'WRONG_TOKEN_KIND',
@@ -106,7 +111,11 @@ export class Issuer {
       );
     }
     await endToken(tx, token);
-    return this.issue(tx, origin, user, { ...token, firstId: lineOf(token) });
+    return this.issue(tx, origin, user, {
+      ...token,
+      scopes: await narrow(tx, { user, scopes: token.scopes }, scope),
+      firstId: lineOf(token),
+    });
   }
 
   /**

@@ -5,19 +5,24 @@ import type { Transaction } from '../../store/transaction.js';
 
 /** Holds a user's tokens to the setting `max-tokens`. */
 
-/** All of a user's tokens if there are `count` or more. Otherwise none, at the cost of a walk along an index. */
-async function tokensIfAtLeast(tx: Transaction, { uid }: User, count: number): Promise<Token[]> {
+/** Up to `most` of a user's tokens if there are `count` or more. Otherwise none, at the cost of a walk along an index. */
+async function tokensIfAtLeast(
+  tx: Transaction,
+  { uid }: User,
+  count: number,
+  most: number,
+): Promise<Token[]> {
   const [last] = await tx.tokens.stored.select({
     where: { index: 'uid', equals: uid },
     skip: count - 1,
     limit: 1,
   });
-  return last ? (await tx.tokens.find('uid', uid)).filter((token) => tx.world.standing(token)) : [];
+  return last ? (await tx.tokens.find('uid', uid, most)).filter((token) => tx.world.standing(token)) : [];
 }
 
 export async function assertRoomForKey(tx: Transaction, owner: User, maxTokens: number): Promise<void> {
   const most = Math.floor(maxTokens / 2);
-  const keys = (await tokensIfAtLeast(tx, owner, most)).filter(
+  const keys = (await tokensIfAtLeast(tx, owner, most, maxTokens)).filter(
     (token) => token.kind !== 'temporary' && !isExpired(token, tx.now),
   );
   if (keys.length >= most)
@@ -32,7 +37,7 @@ export async function assertRoomForKey(tx: Transaction, owner: User, maxTokens: 
  * are ended, a hundredth of the limit at a time.
  */
 export async function makeRoomForLogin(tx: Transaction, user: User, maxTokens: number): Promise<void> {
-  const tokens = await tokensIfAtLeast(tx, user, maxTokens);
+  const tokens = await tokensIfAtLeast(tx, user, maxTokens, maxTokens);
   if (tokens.length < maxTokens) return;
   const logins = tokens.filter(({ kind }) => kind === 'temporary');
   const counts = new Map<string, number>();

@@ -99,7 +99,8 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       return {};
     },
 
-    refresh: (_request, call) => call.change((tx, caller) => issuer.refresh(tx, call, caller)).then(reveal),
+    refresh: ({ scope }, call) =>
+      call.change((tx, caller) => issuer.refresh(tx, call, caller, scope)).then(reveal),
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);

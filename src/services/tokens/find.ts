@@ -1,4 +1,3 @@
-import type { Call } from '../../api/pipeline/call.js';
 import type { Owned } from '../../credentials/tokens/persistent.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';
 import { indexValueOf } from '../../directory/revoke.js';
@@ -36,9 +35,8 @@ export async function* liveTokens(
 ): AsyncGenerator<Owned> {
   for (let after: string | undefined = ''; after !== undefined; await breathe()) {
     const tokens: Token[] = await tables.tokens.select({ where, after, limit: TOKENS_AT_ONCE });
-    const anyOf = [...new Set(tokens.map(({ uid }) => uid))];
     // The cache is left to the checks.
-    const users = anyOf.length > 0 ? await tables.users.select({ where: { index: 'uid', anyOf } }) : [];
+    const users = await tables.users.findEach('uid', [...new Set(tokens.map(({ uid }) => uid))]);
     const owners = new Map(users.map((user) => [user.uid, user]));
     for (const stored of tokens) {
       const [token, owner] = [cache.world.standing(stored), owners.get(stored.uid)];
@@ -50,18 +48,16 @@ export async function* liveTokens(
 
 /**
  * Counts the live tokens that a revocation will end, and refuses it if one is beyond the caller. This may take
- * long, so it comes before the change. `judge` gives the verdict on each.
+ * long, so it comes before the change, and goes on though the caller has gone. `judge` gives the verdict on each.
  */
 export async function countChosen(
   store: Store,
-  call: Call,
   choices: TokenChoice[],
   judge: (owned: Owned) => Verdict,
 ): Promise<number> {
   const ids = new Set<string>();
   for (const choice of choices) {
     for await (const owned of liveTokens(store, { index: choice.by, equals: indexValueOf(choice) })) {
-      await call.pause();
       if (afterEnding(choice, owned.token)) continue;
       assertAllowed(judge(owned));
       ids.add(owned.token.id);

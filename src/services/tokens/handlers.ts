@@ -16,7 +16,7 @@ import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
-import type { Actor } from '../../policy/actions.js';
+import { type Actor, isSuper } from '../../policy/actions.js';
 import {
   mayEndIssued,
   mayHandleToken,
@@ -72,10 +72,10 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
   /** Ends the token that `find` gives, and if asked all that it made. */
   async function end(call: Call, descendants: boolean, find: Work<Owned & { bySecret?: boolean }>) {
     const below = (token: Token) => wholeChoice({ by: 'ancestor', value: lineOf(token) });
-    if (descendants) {
+    if (descendants && !isSuper(callerOf(call))) {
       const { owner, token, bySecret } = await call.rehearse(find);
       if (!bySecret)
-        await countChosen(store, call, [below(token)], (made) =>
+        await countChosen(store, [below(token)], (made) =>
           mayEndIssued(store.cache.world, callerOf(call), owner, made.owner),
         );
     }
@@ -138,6 +138,8 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     async createToken({ username, token: fields = TokenMessage.create() }, call) {
+      // Only SIS's clients, which use REST, know that this field has no effect.
+      if (fields.expires) throw invalid('expires', 'is read-only. Use expire_time');
       const kind = { username, isKey: fields.keyName !== '', password: fields.password };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const owner = await requireOwner(tx, caller, username);
@@ -220,7 +222,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       const value = String(user.uid);
       const choices = [wholeChoice({ by: 'uid', value, kinds: persistent ? 'all' : 'logins' })];
       if (issued) choices.push(wholeChoice({ by: 'sponsor', value }));
-      const revoked = await countChosen(store, call, choices, ({ owner, token }) =>
+      const revoked = await countChosen(store, choices, ({ owner, token }) =>
         allOf(mayReachToken(cache.world, asker, token), mayEndIssued(cache.world, asker, user, owner)),
       );
       await call.change(async (tx, caller) => {

@@ -2,6 +2,7 @@ import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import type { Precondition } from '../../api/query/parse-filter.js';
 import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword } from '../../credentials/passwords/rules.js';
+import { keyBehind } from '../../credentials/tokens/lineage.js';
 import { type Author, authorOf } from '../../directory/author.js';
 import { toFingerprints } from '../../directory/certificates.js';
 import { requireUser } from '../../directory/find-user.js';
@@ -12,7 +13,7 @@ import type { User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { isSelf, isSuper } from '../../policy/actions.js';
 import { mayReadUser } from '../../policy/reading.js';
-import type { Holder } from '../../policy/tokens.js';
+import { type Holder, maySetOwnPassword } from '../../policy/tokens.js';
 import {
   changedRoles,
   mayCreateUser,
@@ -65,6 +66,8 @@ export class UserOperations {
 
     let after = await draftChange(this.author, before, { ...this.toFields(patch, name), name });
     assertAllowed(mayUpdateUser(tx.world, caller, before, after, this.settings.strict));
+    if (patch.pw !== undefined && isSelf(caller, before))
+      assertAllowed(maySetOwnPassword(caller.token, await keyBehind(tx, caller.token)));
     if (patch.roles || patch.parentGroup !== undefined)
       after = { ...after, managedBySuperUsers: staysWithSuperUsers(tx.world, caller, before, after) };
     this.rolesChanged += changedRoles(before.roles, after.roles).length;

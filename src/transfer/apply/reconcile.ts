@@ -9,7 +9,7 @@ import { draftChange, draftUser, insertUser, saveUser } from '../../directory/us
 import { invalid, quote } from '../../model/errors.js';
 import type { Group, User } from '../../model/records.js';
 import { grantIn } from '../../policy/actions.js';
-import { roleNamed } from '../../policy/world.js';
+import { covers, roleNamed } from '../../policy/world.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
 import { at, type Hashes } from './passwords.js';
@@ -58,7 +58,10 @@ export function withdrawSteps(author: Author, { users = [] }: Declaration): Step
     if (!user || user.superUser) return;
     const roles = user.roles.flatMap((held) => {
       const declared = fields.roles ? grantIn(fields.roles, held.group) : held;
-      return declared && roleNamed(tx.world, declared.role) ? declared : [];
+      if (!declared) return [];
+      return roleNamed(tx.world, declared.role) && covers(tx.world, held.role, declared.role)
+        ? declared
+        : held;
     });
     await saveUser(tx, author, user, { ...user, roles, disabled: user.disabled || fields.disabled === true });
   });

@@ -8,6 +8,8 @@ import { assertFewValues, parseJson, parseLargeJson, tryParse } from '../../mode
 import { LIMITS } from '../../model/limits.js';
 import { type Binding, fieldNamed } from './bindings.js';
 
+/** What clients say again in a body, having said it in the path or a header. */
+const REPEATED = ['name', 'username', 'password', 'group'];
 const NO_FIELDS = shapeNamed('LogoutRequest');
 
 export interface HttpParts {
@@ -70,7 +72,7 @@ function withoutBody(input: Shape, body: Buffer, unknowns: Unknowns): Message {
   const keys = /^[{[]/.test(text) ? Object.keys(tryParse(text) ?? {}) : new URLSearchParams(text).keys();
   for (const key of keys) {
     const field = meantBy(key, input);
-    if (field?.type !== 'string' || field.container !== 'one') unknowns.note(key, '', NO_FIELDS, input);
+    if (!REPEATED.includes(field?.name ?? '')) unknowns.note(key, '', NO_FIELDS, input);
   }
   return emptyMessage(input);
 }
