@@ -84,9 +84,16 @@ export function keyOf<T extends TableName>(table: T, row: Records[T]): Key {
 
 /** The distinct values under which an index holds a record. */
 export function indexValues(row: object, { path, many }: IndexSpec): IndexValue[] {
-  let values: unknown[] = [row];
-  for (const step of path.split('.')) {
-    values = values.flatMap((value) => (value as Record<string, unknown>)[step] ?? []);
-  }
-  return [...new Set((many ? values.filter((value) => value !== '') : values) as IndexValue[])];
+  if (!many) return [(row as Record<string, IndexValue>)[path] as IndexValue];
+  const values = new Set<IndexValue>();
+  const steps = path.split('.');
+  const collect = (value: unknown, depth: number): void => {
+    if (Array.isArray(value)) for (const item of value) collect(item, depth);
+    else if (value === undefined || value === '') return;
+    else if (depth < steps.length)
+      collect((value as Record<string, unknown>)[steps[depth] as string], depth + 1);
+    else values.add(value as IndexValue);
+  };
+  collect(row, 0);
+  return [...values];
 }

@@ -16,8 +16,8 @@ export async function validated<T extends TableName>(
 ): Promise<Records[T]> {
   if (passed.has(fields)) return fields as Records[T];
   await breathe();
-  const row = completed(SCHEMAS[table], fields, '');
-  if (Buffer.byteLength(JSON.stringify(row)) > LIMITS.recordBytes) {
+  const row = completerOf(SCHEMAS[table], '')(fields);
+  if (table !== 'events' && Buffer.byteLength(JSON.stringify(row)) > LIMITS.recordBytes) {
     const hint = table === 'tokens' ? " A scope counts each of its groups with all its role's actions." : '';
     throw new ServiceError('LIMIT_EXCEEDED', `A record of ${table} is limited to 2 MiB.${hint}`);
   }
@@ -25,36 +25,59 @@ export async function validated<T extends TableName>(
   return row as Records[T];
 }
 
+type Completer = (fields: object) => object;
+
+const completers = new Map<Schema, Completer>();
+
 /** Applies a schema's defaults and validators path by path. A Mongoose document costs many times as much. */
-function completed(schema: Schema, fields: object, prefix: string): object {
-  const unknown = Object.keys(fields).find((name) => !Object.hasOwn(schema.paths, name));
-  if (unknown !== undefined) throw invalid(quote(prefix + unknown), 'is not a field');
-  const given = fields as Record<string, unknown>;
-  return Object.fromEntries(
-    Object.entries(schema.paths).map(([name, type]) => [name, checked(type, given[name], prefix + name)]),
+function completerOf(schema: Schema, prefix: string): Completer {
+  const known = prefix ? undefined : completers.get(schema);
+  if (known) return known;
+  const checks = Object.entries(schema.paths).map(
+    ([name, type]) => [name, checkOf(type, prefix + name)] as const,
   );
+  const names = new Set(Object.keys(schema.paths));
+  const complete: Completer = (fields) => {
+    for (const name of Object.keys(fields))
+      if (!names.has(name)) throw invalid(quote(prefix + name), 'is not a field');
+    const row: Record<string, unknown> = { ...blank };
+    for (const [name, check] of checks) row[name] = check((fields as Record<string, unknown>)[name]);
+    return row;
+  };
+  // An object that gets this many properties one by one would become a slow dictionary.
+  const blank = JSON.parse(
+    JSON.stringify(Object.fromEntries([...names].map((name) => [name, null]))),
+  ) as object;
+  if (!prefix) completers.set(schema, complete);
+  return complete;
 }
 
 /** Nothing is cast: the text "false" is no flag, and is refused. */
-function checked(type: SchemaType, given: unknown, path: string): unknown {
+function checkOf(type: SchemaType, path: string): (given: unknown) => unknown {
   const item = type.getEmbeddedSchemaType();
-  let value: unknown = given === undefined ? (item ? [] : type.options.default) : given;
-  const refuse = (rule: string) => {
+  const checkItem = item && checkOf(item, path);
+  const complete = !item && type.schema && completerOf(type.schema, `${path}.`);
+  const scalar = type.instance.toLowerCase();
+  const refuse = (value: unknown, rule: string) => {
     const shown = typeof value === 'string' && value !== '' && path !== 'pw' ? ` ${quote(value)}` : '';
     return invalid(publicName(path) + shown, rule);
   };
-  if (item && Array.isArray(value)) value = value.map((each) => checked(item, each ?? null, path));
-  else if (!item && type.schema && isObject(value)) value = completed(type.schema, value, `${path}.`);
-  else if (value !== undefined && !isScalarOf(type, value)) throw refuse('has the wrong type');
-  for (const { validator, message } of type.validators) {
-    if ((validator as (value: unknown) => boolean)(value)) continue;
-    throw refuse(typeof message === 'function' ? message({ path, value, fullPath: path }) : String(message));
-  }
-  return value;
+  return (given) => {
+    let value: unknown = given === undefined ? (item ? [] : type.options.default) : given;
+    if (checkItem && Array.isArray(value)) value = value.map((each) => checkItem(each ?? null));
+    else if (complete && isObject(value)) value = complete(value);
+    else if (value !== undefined && !(scalar === 'number' ? Number.isFinite(value) : typeof value === scalar))
+      throw refuse(value, 'has the wrong type');
+    for (const { validator, message } of type.validators) {
+      if ((validator as (value: unknown) => boolean)(value)) continue;
+      throw refuse(
+        value,
+        typeof message === 'function' ? message({ path, value, fullPath: path }) : String(message),
+      );
+    }
+    return value;
+  };
 }
-
-const isScalarOf = ({ instance }: SchemaType, value: unknown): boolean =>
-  instance === 'Number' ? Number.isFinite(value) : typeof value === instance.toLowerCase();
 
 /** `personalQuotas.limit` is known to callers as `quotas.limit`. */
 function publicName(path: string): string {

@@ -79,7 +79,7 @@ export class Collections {
       const query = (values: IndexValue[]) =>
         select(table, { [field]: { $in: values } }, { batchSize: BATCH });
       const name = `${table} ${path}`;
-      if (!lookUps.has(name)) lookUps.set(name, new JoinedLookUps<object>({ path }, query));
+      if (!lookUps.has(name)) lookUps.set(name, new JoinedLookUps<object>({ path, many: true }, query));
       return (await lookUps.get(name)?.find(value)) as Records[T] | undefined;
     };
     return {

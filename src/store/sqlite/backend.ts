@@ -28,6 +28,8 @@ export async function openSqlite(folder: string, { create }: Opening): Promise<B
     // SQLite gives its other files the permissions of this one. Closing a file that it has open would drop its locks.
     if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
     writer = await connect(file);
+    // A large change would otherwise write the same pages to the log many times over.
+    await writer.exec('PRAGMA cache_size = -16384');
     await initialise(writer);
   } catch (error) {
     if (error instanceof CommandError) throw error;

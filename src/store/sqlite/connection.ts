@@ -2,10 +2,10 @@ import Database from 'libsql/promise';
 import { ServiceError } from '../../model/errors.js';
 import { breathe } from '../../model/pace.js';
 import type { Head, Records, TableName } from '../../model/records.js';
-import type { Commit, Reader, Selection } from '../backend.js';
+import type { Commit, Reader, Selection, Write } from '../backend.js';
 import type { Key } from '../tables.js';
 import { unavailable } from '../watchdog.js';
-import { selectQuery, writeQueries } from './layout.js';
+import { insertQueries, ROWS_AT_ONCE, selectQuery, writeQueries } from './layout.js';
 
 /** The part of libsql that we use. Its own declarations type all of this as `any`. */
 interface Driver {
@@ -38,7 +38,7 @@ export class Connection implements Reader {
 
   /** The first column of the first row. */
   async value(sql: string, values: Key[] = []): Promise<unknown> {
-    return this.withStatement(sql, (statement) => statement.raw(true).get(values)?.[0]);
+    return this.withStatement(sql, (statement) => statement.get(values)?.[0]);
   }
 
   async head(): Promise<Head> {
@@ -56,12 +56,22 @@ export class Connection implements Reader {
   }
 
   async apply({ head, writes }: Commit): Promise<void> {
-    for (const write of writes) {
+    for (let start = 0, end = 1; start < writes.length; start = end++) {
       await breathe();
-      const before = write.op === 'insert' ? undefined : await this.get(write.table, write.key);
-      const after = write.op === 'remove' ? undefined : write.row;
-      for (const { sql, values } of writeQueries(write.table, write.key, before, after))
-        await this.run(sql, values);
+      const write = writes[start] as Write;
+      const { op, table, key } = write;
+      while (
+        op === 'insert' &&
+        writes[end]?.op === op &&
+        writes[end]?.table === table &&
+        end - start < ROWS_AT_ONCE
+      )
+        end++;
+      const queries =
+        op === 'insert'
+          ? insertQueries(table, writes.slice(start, end) as { key: Key; row: object }[])
+          : writeQueries(table, key, await this.get(table, key), 'row' in write ? write.row : undefined);
+      for (const { sql, values } of queries) await this.run(sql, values);
     }
     await this.run('UPDATE head SET doc = ?', [JSON.stringify(head)]);
   }
@@ -77,7 +87,10 @@ export class Connection implements Reader {
   private async withStatement<R>(sql: string, use: (statement: Statement) => R): Promise<R> {
     try {
       let statement = this.statements.get(sql);
-      if (!statement) this.statements.set(sql, (statement = await this.driver.prepare(sql)));
+      if (!statement) {
+        statement = await this.driver.prepare(sql);
+        this.statements.set(sql, /^(SELECT|PRAGMA)/.test(sql) ? statement.raw(true) : statement);
+      }
       return use(statement);
     } catch (error) {
       // The driver does not reset a statement that failed.

@@ -74,6 +74,45 @@ export function selectQuery(table: TableName, selection: Selection): Query {
   };
 }
 
+/** A statement costs more than a row. */
+export const ROWS_AT_ONCE = 25;
+
+/** Inserts up to `ROWS_AT_ONCE` records. */
+export function insertQueries(table: TableName, records: { key: Key; row: object }[]): Query[] {
+  const indexes = indexesOf(table);
+  const single = indexes.filter(([, { many }]) => !many);
+  const rows = records.map(({ key, row }) => [
+    key,
+    ...single.map(([, spec]) => toSql(indexValues(row, spec)[0] as IndexValue)),
+    JSON.stringify(row),
+  ]);
+  const sides = indexes.flatMap(([name, spec]) =>
+    spec.many
+      ? insertsInto(
+          sideTable(table, name),
+          records.flatMap(({ key, row }) => indexValues(row, spec).map((value) => [toSql(value), key])),
+        )
+      : [],
+  );
+  return [
+    ...insertsInto(`${table} (key, ${single.map(([name]) => `"${name}", `).join('')}doc)`, rows),
+    ...sides,
+  ];
+}
+
+function insertsInto(target: string, rows: Key[][]): Query[] {
+  const queries: Query[] = [];
+  const slots = `(${rows[0]?.map(() => '?').join()})`;
+  for (let start = 0; start < rows.length; start += ROWS_AT_ONCE) {
+    const some = rows.slice(start, start + ROWS_AT_ONCE);
+    queries.push({
+      sql: `INSERT INTO ${target} VALUES ${some.map(() => slots).join()}`,
+      values: ([] as Key[]).concat(...some),
+    });
+  }
+  return queries;
+}
+
 /** Turns `before` into `after`, and touches no index entry that stays, since each is a page to flush. */
 export function writeQueries(table: TableName, key: Key, before?: object, after?: object): Query[] {
   const queries: Query[] = [];
@@ -94,8 +133,8 @@ export function writeQueries(table: TableName, key: Key, before?: object, after?
   if (!after) return [...queries, { sql: `DELETE FROM ${table} WHERE key = ?`, values: [key] }];
   columns.set('doc', JSON.stringify(after));
   const [names, slots] = [[...columns.keys()].join(), [...columns.keys()].fill('?').join()];
-  const sql = before
-    ? `UPDATE ${table} SET (${names}) = (${slots}) WHERE key = ?`
-    : `INSERT INTO ${table} (${names}, key) VALUES (${slots}, ?)`;
-  return [...queries, { sql, values: [...columns.values(), key] }];
+  return [
+    ...queries,
+    { sql: `UPDATE ${table} SET (${names}) = (${slots}) WHERE key = ?`, values: [...columns.values(), key] },
+  ];
 }
