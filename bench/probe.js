@@ -1,7 +1,7 @@
 // Another caller, in a process of its own: it checks and logs in without a break, and tells its parent the slowest of each.
 import { setTimeout } from 'node:timers/promises';
 import { connect } from '../dist/src/client/index.js';
-import { BACKEND, DataSet, PASSWORD } from './data.js';
+import { BACKEND, DataSet } from './data.js';
 
 const client = connect({
   address: process.argv[2],
@@ -31,5 +31,6 @@ await Promise.all([
     2,
     async () => (await client.check({ token, action: 'write', owners })).allowed === allowed,
   ),
-  repeat('login', 100, async () => (await client.login({ username: 'user3', password: PASSWORD })).token),
+  // A key waits for the same turn as a password does, and takes no core from the server for a hash.
+  repeat('login', 50, async () => (await client.exchange({ apikey: process.argv[3] })).accessToken),
 ]);

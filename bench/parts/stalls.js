@@ -100,7 +100,8 @@ export async function run() {
     const server = await startGatehouse(store, { location, cores: BOTH_CORES });
     const client = connect({ address: server.grpc, credentials: { token: PLAIN_USER }, timeoutMs: 600_000 });
     const admin = connect({ address: server.grpc, credentials: { token: ADMIN }, timeoutMs: 600_000 });
-    const probe = fork(pathOf('probe.js'), [server.grpc]);
+    const { token: key } = await admin.createToken({ username: 'user3' });
+    const probe = fork(pathOf('probe.js'), [server.grpc, key.name]);
     const slowest = async () => (probe.send('report'), (await once(probe, 'message'))[0]);
     await setTimeout(4000);
     const worst = { check: 0, login: 0 };
@@ -113,6 +114,7 @@ export async function run() {
       await setTimeout(500);
       const { check, login } = await slowest();
       rows.push([`${store}, ${name}`, seconds.toFixed(1), whole(check), whole(login)]);
+      console.error(rows.at(-1).join(' | '));
       Object.assign(worst, { check: Math.max(worst.check, check), login: Math.max(worst.login, login) });
     }
     probe.disconnect();
