@@ -129,7 +129,9 @@ export class DataSet {
       ...(uid < 10 ? [[SMALL_GROUP, 'reader']] : []),
     ];
     const [name, email] = [`user${uid}`, `user${uid}@example.com`];
-    const roles = held.sort(([a], [b]) => (a < b ? -1 : 1)).map(([group, role]) => ({ group, role }));
+    const roles = held
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([group, role]) => ({ group, role, source: 'local', expiresAt: 0 }));
     return {
       name,
       nameKey: name,

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote, ServiceError } from '../model/errors.js';
 import type { Role } from '../model/records.js';
+import { liveGrants } from '../policy/grants.js';
 import { isExpired } from '../policy/tokens.js';
 import { BUILT_IN_ROLES, roleNamed } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
@@ -36,7 +37,11 @@ export async function saveRole(tx: Transaction, before: Role, fields: Partial<Ro
 
 export async function removeRole(tx: Transaction, role: Role): Promise<Role> {
   assertCustom(role);
-  const holders = (await tx.users.find('role', role.name, COUNTED)).length;
+  const holding = async (limit?: number) =>
+    (await tx.users.find('role', role.name, limit)).filter((user) =>
+      liveGrants(tx.world, user).some((grant) => grant.role === role.name),
+    ).length;
+  const holders = (await holding(COUNTED)) || (await holding());
   const live = async (limit?: number) =>
     (await tx.tokens.find('role', role.name, limit)).filter(
       (token) => !isExpired(token, tx.now) && tx.world.standing(token),

@@ -4,8 +4,8 @@ import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { User } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
-import { grantIn } from '../policy/actions.js';
-import { isPersonal } from '../policy/world.js';
+import { changedGrants } from '../policy/grants.js';
+import { ALL, isPersonal } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
 import type { Author } from './author.js';
@@ -115,9 +115,10 @@ async function prepareReferences(tx: Transaction, author: Author, user: User, be
       throw new ServiceError('CERTIFICATE_TAKEN', `certificates: ${fingerprint} belongs to another user.`);
     }
   }
-  assertRolesExist(tx.world, 'roles', user.roles);
-  for (const { group } of user.roles) {
-    if (tx.world.group(group) || (before && grantIn(before.roles, group))) continue;
+  const added = changedGrants(tx.world, before?.roles ?? [], user.roles).flatMap(({ after }) => after ?? []);
+  assertRolesExist(tx.world, 'roles', added);
+  for (const { group } of added) {
+    if (tx.world.group(group) || group === ALL) continue;
     if (author.settings.strict) throw invalid('roles', `names ${quote(group)}, which is not a group`);
     await insertGroup(tx, author, { name: group });
   }

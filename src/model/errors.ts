@@ -52,6 +52,7 @@ export const REASONS = {
   NOT_READABLE: ['PERMISSION_DENIED', 'The `directory` setting hides it from the caller.'],
   ACTION_NOT_HELD: ['PERMISSION_DENIED', 'It would hand on an action that the giver lacks.'],
   OUTSIDE_SCOPE: ['PERMISSION_DENIED', "It reaches beyond the token's scope."],
+  OUTLIVES_GRANT: ['PERMISSION_DENIED', 'It would turn power that expires into power that lasts longer.'],
   OUTLIVES_KEY: ['PERMISSION_DENIED', 'It would let a key act past its own expiry.'],
   STRICT: ['PERMISSION_DENIED', 'The setting `strict` forbids it.'],
   NAME_RETIRED: ['PERMISSION_DENIED', "Only a super user may reuse a deleted group's name."],
@@ -63,6 +64,10 @@ export const REASONS = {
   TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords. Wait as `retry-after` says.'],
   OVERLOADED: ['RESOURCE_EXHAUSTED', 'The server is shedding load. Nothing was changed.'],
   CAS_MISMATCH: ['FAILED_PRECONDITION', 'The object does not match `cas`.'],
+  OUTSIDE_GRANT: [
+    'FAILED_PRECONDITION',
+    'A grant from an outside source would undo the removal or demotion.',
+  ],
   LAST_SUPER_USER: ['FAILED_PRECONDITION', 'One enabled super user must remain.'],
   SUPER_USER_TOKEN: ['FAILED_PRECONDITION', 'Super users have no persistent tokens.'],
   USER_DISABLED: ['FAILED_PRECONDITION', 'A disabled user has no tokens.'],

@@ -99,3 +99,14 @@ const YES_OR_NO = new Map([
 ]);
 
 export const toBoolean = (text: string): boolean | undefined => YES_OR_NO.get(text.toLowerCase());
+
+export const TIME_FORM = 'a date such as 2030-01-31, or a time with its zone such as 2030-01-31T12:00:00Z';
+
+/** A date is its first moment in UTC. */
+export function toTime(text: string): number | undefined {
+  const [, day = '', clock] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)))?$/i.exec(text) ?? [];
+  // Date reads 30 February as a day in March.
+  const ms = new Date(day).toJSON()?.startsWith(day) ? Date.parse(clock ? `${day}T${clock}` : day) : NaN;
+  return ms > 0 ? ms : undefined;
+}

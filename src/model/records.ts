@@ -9,6 +9,15 @@ export interface Grant {
   role: string;
 }
 
+/** The source of the grants that are made here, and not by a directory or an identity provider. */
+export const LOCAL = 'local';
+
+export interface HeldGrant extends Grant {
+  source: string;
+  /** 0 for never. */
+  expiresAt: number;
+}
+
 export interface Quota {
   name: string;
   limit: number;
@@ -37,7 +46,8 @@ export interface User extends Stamp {
   mustChangePassword: boolean;
   /** A password hash, or empty for a service account. */
   pw: string;
-  roles: Grant[];
+  /** Sorted. There may be several in a group, and some that have expired. */
+  roles: HeldGrant[];
   parentGroup: string;
   certificates: string[];
   personalDesc: string;

@@ -1,7 +1,19 @@
 import { quote } from '../model/errors.js';
 import type { Grant, Scope, ScopeGrant, User } from '../model/records.js';
+import { candidatesIn, counts } from './grants.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMIN, ADMINISTER, EVERY_ACTION, isPersonal, personalName, type World } from './world.js';
+import {
+  actionsOf,
+  ADMIN,
+  ADMINISTER,
+  ALL,
+  ALL_GID,
+  EVERY_ACTION,
+  isPersonal,
+  personalName,
+  until,
+  type World,
+} from './world.js';
 
 /** Who may do which action in which group. Every other rule is built on `may`. */
 
@@ -52,11 +64,10 @@ export function basisFor(
 /** The nearest of the user's roles that gives the action in the group. */
 function grantFor(world: World, user: User, action: string, group: string): Grant | undefined {
   if (isPersonal(group) && group === personalName(user)) return { group, role: ADMIN };
-  return nearest(world, user.roles, action, group);
+  return nearest(world, user.roles, action, group, counts);
 }
 
 export function scopeAllows(world: World, scope: Scope, action: string, group: string): boolean {
-  const asWhenMade = (grant: ScopeGrant, gid: number) => grant.gid === gid && includes(grant.actions, action);
   return nearest(world, scope.grants, action, group, asWhenMade) !== undefined;
 }
 
@@ -68,32 +79,47 @@ function nearest<G extends Grant>(
   grants: G[],
   action: string,
   name: string,
-  holds?: (grant: G, gid: number) => boolean,
+  holds: (world: World, grant: G, gid: number, action: string) => boolean,
 ): G | undefined {
-  for (let group = world.group(name); group; group = world.group(group.parent)) {
-    const grant = grantIn(grants, group.name);
-    if (!grant || (group.name !== name && !flowsInto(grant.role, name))) continue;
-    if (includes(actionsOf(world, grant.role), action) && (!holds || holds(grant, group.gid))) return grant;
+  let group = world.group(name);
+  if (!group && name !== ALL) return undefined;
+  for (;;) {
+    const source = group?.name ?? ALL;
+    for (const grant of candidatesIn(grants, source)) {
+      if (grant.group !== source || (source !== name && !flowsInto(grant.role, name))) continue;
+      if (
+        includes(actionsOf(world, grant.role), action) &&
+        holds(world, grant, group?.gid ?? ALL_GID, action)
+      )
+        return grant;
+    }
+    if (!group) return undefined;
+    const above = world.group(group.parent);
+    // Above a top-level group is `ALL`. A personal group with no parent stands alone.
+    if (!above && (group.parent || isPersonal(source))) return undefined;
+    group = above;
   }
-  return undefined;
 }
+
+const asWhenMade = (_: World, grant: ScopeGrant, gid: number, action: string): boolean =>
+  grant.gid === gid && includes(grant.actions, action);
 
 const includes = (actions: string[], action: string): boolean =>
   actions[0] === EVERY_ACTION || actions.includes(action);
 
-const indexed = new WeakMap<Grant[], Map<string, Grant>>();
-
-/** The grant in exactly this group. A long list is indexed, so 1,000 roles cost a check no more than 10. */
-export function grantIn<G extends Grant>(grants: G[], group: string): G | undefined {
-  if (grants.length <= 10) return grants.find((grant) => grant.group === group);
-  let index = indexed.get(grants);
-  if (!index) indexed.set(grants, (index = new Map(grants.map((grant) => [grant.group, grant]))));
-  return index.get(group) as G | undefined;
-}
-
 /** Whether the actor may do all that the role allows in the group. */
 export function holdsAll(world: World, actor: Actor, { group, role }: Grant): boolean {
   return actionsOf(world, role).every((action) => may(world, actor, action, group));
+}
+
+/** Power that ends must not be turned into power that does not. */
+export function mustHoldUntil(world: World, actor: Actor, grant: Grant, expiresAt: number): Verdict {
+  if (mustHoldAll(until(world, expiresAt), actor, grant) === ALLOWED) return ALLOWED;
+  const what = `role ${quote(grant.role)} in group ${quote(grant.group)}`;
+  return deny(
+    'OUTLIVES_GRANT',
+    `This hands on ${what} for longer than ${quote(actor.user.name)} has it. It must expire no later.`,
+  );
 }
 
 export function mustBeSuper(actor: Actor, what: string): Verdict {

@@ -1,6 +1,6 @@
 import type { Grant } from '../model/records.js';
 import { type Actor, basisFor, isSuper } from './actions.js';
-import type { World } from './world.js';
+import { ALL, type World } from './world.js';
 
 export interface Question {
   action: string;
@@ -37,7 +37,7 @@ function weigh(
 ): void {
   const missingBefore = missing.length;
   for (const owner of owners) {
-    const basis = basisFor(world, subject, action, owner);
+    const basis = owner === ALL ? undefined : basisFor(world, subject, action, owner);
     if (!basis) {
       if (!missing.includes(owner)) missing.push(owner);
       continue;

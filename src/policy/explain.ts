@@ -1,7 +1,8 @@
 import { printable } from '../model/printable.js';
+import { type HeldGrant, LOCAL } from '../model/records.js';
 import { type Actor, isSuper, may } from './actions.js';
 import type { Decision, Question } from './check.js';
-import type { World } from './world.js';
+import { ALL, type World } from './world.js';
 
 /** A reason names this many groups. `missing` has them all. */
 const NAMED = 5;
@@ -13,13 +14,14 @@ export function explain(world: World, subject: Actor, question: Question, decisi
     if (isSuper(subject)) return `${name} is a super user`;
     if (subject.user.superUser) return `${name} is a super user, and the token's scope allows it`;
     const grants = decision.grants.map(
-      ({ owner, grant: { group, role } }) =>
-        `role ${role} in "${group}"${owner === group ? '' : ` (above "${owner}")`}`,
+      ({ owner, grant }) =>
+        `role ${grant.role} in "${grant.group}"${owner === grant.group ? '' : ` (above "${owner}")`}${termsOf(grant)}`,
     );
     return `${name} has ${summary(grants)}`;
   }
   if (decision.missing.length === 0) return 'the object has no owners, so only a super user may act on it';
   const where = summary(decision.missing.map((group) => `"${printable(group)}"`));
+  if (decision.missing.includes(ALL)) return `"${ALL}" owns no object`;
   const unsponsored = { ...subject, sponsors: [] };
   if (
     subject.sponsors?.length &&
@@ -34,6 +36,21 @@ export function explain(world: World, subject: Actor, question: Question, decisi
   return scopeAlone
     ? `the token's scope does not allow "${action}" in ${where}`
     : `${name} has no role that allows "${action}" in ${where}`;
+}
+
+function termsOf({ source = LOCAL, expiresAt }: Partial<HeldGrant>): string {
+  return (
+    (source === LOCAL ? '' : ` from ${source}`) +
+    (expiresAt ? ` until ${new Date(expiresAt).toISOString()}` : '')
+  );
+}
+
+/** For a caller who may know which groups exist. */
+export function unknownOwners(world: World, owners: string[]): string {
+  const unknown = owners.filter((owner) => !world.group(owner) && owner !== ALL);
+  return unknown.length > 0
+    ? `; there is no group ${summary([...new Set(unknown)].map((name) => `"${printable(name)}"`))}`
+    : '';
 }
 
 function summary(items: string[]): string {

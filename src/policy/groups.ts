@@ -1,8 +1,9 @@
 import { quote } from '../model/errors.js';
-import type { Group } from '../model/records.js';
-import { type Actor, isSuper, mustAdminister, mustBeSuper, mustHoldAll } from './actions.js';
+import type { Group, HeldGrant } from '../model/records.js';
+import { type Actor, isSuper, mustAdminister, mustBeSuper, mustHoldAll, mustHoldUntil } from './actions.js';
+import { liveGrants } from './grants.js';
 import { allOf, ALLOWED, deny, type Verdict } from './verdict.js';
-import { ADMIN, type World } from './world.js';
+import { ADMIN, sourcesOf, type World } from './world.js';
 
 /** Who may do what to a group or a role. */
 
@@ -27,6 +28,9 @@ export function mayUpdateGroup(world: World, actor: Actor, before: Group, after:
       mustAdministerParent(world, actor, after, 'move'),
       // A move gives the admins of the new parent every action in the group.
       mustHoldAll(world, actor, { group: before.name, role: ADMIN }),
+      ...ownGrantsAt(world, actor, after.parent).map(({ role, expiresAt }) =>
+        mustHoldUntil(world, actor, { group: before.name, role }, expiresAt),
+      ),
     );
   }
   if (JSON.stringify(before.quotas) !== JSON.stringify(after.quotas)) {
@@ -37,6 +41,13 @@ export function mayUpdateGroup(world: World, actor: Actor, before: Group, after:
 
 export const mayChangeRoles = (actor: Actor): Verdict =>
   mustBeSuper(actor, 'define, change or delete a role');
+
+/** The live grants that count in a group, of the actor and of whoever else may hold their token. */
+function ownGrantsAt(world: World, { user, sponsors = [] }: Actor, group: string): HeldGrant[] {
+  const sources = sourcesOf(world, group);
+  const users = [user, ...sponsors.flatMap((sponsor) => sponsor.user ?? [])];
+  return users.flatMap((each) => liveGrants(world, each)).filter((grant) => sources.includes(grant.group));
+}
 
 function mustAdministerParent(world: World, actor: Actor, group: Group, verb: string): Verdict {
   return group.parent

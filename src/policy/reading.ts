@@ -1,8 +1,9 @@
 import type { AuditEvent, Group, User } from '../model/records.js';
-import { type Actor, grantIn, isScoped, isSelf, isSuper, may } from './actions.js';
+import { type Actor, isScoped, isSelf, isSuper, may } from './actions.js';
+import { grantsIn } from './grants.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMINISTER, lineage, type World } from './world.js';
+import { actionsOf, ADMINISTER, sourcesOf, type World } from './world.js';
 
 /** Who may read users, groups and the audit trail. */
 
@@ -27,7 +28,9 @@ export function mayReadUser(world: World, viewer: Viewer, user: User | undefined
 
 export function mayReadGroup(world: World, viewer: Viewer, name: string): Verdict {
   return readable(viewer, 'a group is shown only to those who may act in it', (actor) => {
-    const roles = lineage(world, name).flatMap((group) => grantIn(actor.user.roles, group.name)?.role ?? []);
+    const roles = sourcesOf(world, name).flatMap((group) =>
+      grantsIn(actor.user.roles, group).map(({ role }) => role),
+    );
     const inScope = actor.scopes.flatMap((scope) => scope.grants.flatMap((grant) => grant.actions));
     const actions = new Set([ADMINISTER, ...roles.flatMap((role) => actionsOf(world, role)), ...inScope]);
     return [...actions].some((action) => may(world, actor, action, name));

@@ -4,7 +4,6 @@ import {
   type Actor,
   everySponsor,
   flowsInto,
-  grantIn,
   holdsAll,
   isSelf,
   isSuper,
@@ -12,9 +11,10 @@ import {
   scopeAllows,
   type Sponsor,
 } from './actions.js';
+import { grantsIn, liveGrants } from './grants.js';
 import { mustManage } from './users.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMINISTER, covers, isPersonal, lineage, type World } from './world.js';
+import { actionsOf, ADMINISTER, covers, gidOf, isPersonal, sourcesOf, type World } from './world.js';
 
 /** When a token counts, who may handle it, and how far a new one may reach. */
 
@@ -104,17 +104,25 @@ export function mayReachToken(world: World, actor: Actor, token: Token): Verdict
  */
 export function inheritedScopes(world: World, actor: Actor, owner: User): Scope[] {
   if (isSelf(actor, owner) || (actor.user.superUser && actor.scopes.length === 0)) return actor.scopes;
-  const candidates: Grant[] = [...actor.user.roles, ...actor.scopes.flatMap((scope) => scope.grants)];
+  const candidates: Grant[] = [
+    ...liveGrants(world, actor.user),
+    ...actor.scopes.flatMap((scope) => scope.grants),
+  ];
   const administered = candidates.filter(
     (grant) =>
       !isPersonal(grant.group) && may(world, actor, ADMINISTER, grant.group) && holdsAll(world, actor, grant),
   );
-  return [...actor.scopes, toScope(world, [...new Map(administered.map((g) => [g.group, g])).values()])];
+  return [
+    ...actor.scopes,
+    toScope(world, [...new Map(administered.map((g) => [`${g.role} ${g.group}`, g])).values()]),
+  ];
 }
 
 /** Asking for more than the holder has, through the user and every inherited scope, is refused. */
 export function mayAskForScope(world: World, holder: Actor, grants: Grant[]): Verdict {
-  const beyond = grants.find((grant) => !world.group(grant.group) || !holdsAll(world, holder, grant));
+  const beyond = grants.find(
+    (grant) => gidOf(world, grant.group) === undefined || !holdsAll(world, holder, grant),
+  );
   if (!beyond) return ALLOWED;
   const asked = `The scope asks for ${quote(beyond.role)} in ${quote(beyond.group)}`;
   return holdsAll(world, { user: holder.user, scopes: [] }, beyond)
@@ -125,7 +133,7 @@ export function mayAskForScope(world: World, holder: Actor, grants: Grant[]): Ve
 export function toScope(world: World, grants: Grant[]): Scope {
   return {
     grants: grants.flatMap(({ group, role }) => {
-      const gid = world.group(group)?.gid;
+      const gid = gidOf(world, group);
       return gid === undefined ? [] : { group, role, gid, actions: actionsOf(world, role) };
     }),
   };
@@ -133,7 +141,7 @@ export function toScope(world: World, grants: Grant[]): Scope {
 
 /** The most that a token may do: the grants of its own scope whose groups still stand. */
 export function shownScope(world: World, scopes: Scope[]): ScopeGrant[] {
-  const stands = ({ group, gid }: ScopeGrant) => isPersonal(group) || world.group(group)?.gid === gid;
+  const stands = ({ group, gid }: ScopeGrant) => isPersonal(group) || gidOf(world, group) === gid;
   return (scopes.at(-1)?.grants ?? []).filter(stands);
 }
 
@@ -145,25 +153,24 @@ export function assuredScope(world: World, holder: Actor): Grant[] | undefined {
   if (holder.scopes.length === 0 && everySponsor(holder, isSuper)) return undefined;
   const lists = [
     shownScope(world, holder.scopes),
-    holder.user.roles,
+    liveGrants(world, holder.user),
     ...holder.scopes.map(({ grants }) => grants),
   ];
   const assured = new Map<string, string[]>();
-  const groups = [...new Set(lists.flat().map(({ group }) => group))].map((name) => lineage(world, name));
-  for (const line of groups.sort((a, b) => a.length - b.length)) {
-    const group = line[0]?.name;
+  const lines = [...new Set(lists.flat().map(({ group }) => group))].map((name) => sourcesOf(world, name));
+  const rolesIn = (grants: Grant[], group: string) => grantsIn(grants, group).map(({ role }) => role);
+  for (const line of lines.sort((a, b) => a.length - b.length)) {
+    const [group] = line;
     if (group === undefined) continue;
-    const named = line.flatMap(({ name }) =>
-      lists.flatMap((grants) => grantIn<Grant>(grants, name)?.role ?? []),
-    );
+    const named = line.flatMap((name) => lists.flatMap((grants) => rolesIn(grants, name)));
     const above = line
       .slice(1)
-      .flatMap(({ name }) => assured.get(name) ?? [])
+      .flatMap((name) => assured.get(name) ?? [])
       .filter((role) => flowsInto(role, group));
-    const own = grantIn<Grant>(lists[0] ?? [], group)?.role;
+    const own = rolesIn(lists[0] ?? [], group);
     const roles: string[] = [];
     for (const role of new Set([...named, 'user', 'reader'])) {
-      const implied = role !== own && [...above, ...roles].some((held) => covers(world, held, role));
+      const implied = !own.includes(role) && [...above, ...roles].some((held) => covers(world, held, role));
       if (!implied && holdsAll(world, holder, { group, role })) roles.push(role);
     }
     assured.set(group, roles);
@@ -219,10 +226,10 @@ function isWithin(world: World, scope: Scope, limit: Scope): boolean {
 }
 
 function grantIsWithin(world: World, grant: ScopeGrant, limit: Scope): boolean {
-  const same = (other: ScopeGrant | undefined) =>
-    other?.gid === grant.gid && String(other.actions) === String(grant.actions);
+  const same = (other: ScopeGrant) =>
+    other.gid === grant.gid && String(other.actions) === String(grant.actions);
   return (
-    same(grantIn(limit.grants, grant.group)) ||
+    grantsIn(limit.grants, grant.group).some(same) ||
     grant.actions.every((action) => scopeAllows(world, limit, action, grant.group))
   );
 }

@@ -1,6 +1,6 @@
 import type { Change, Group, Role, Token, User } from '../model/records.js';
 import { Endings } from './endings.js';
-import type { World } from './world.js';
+import { ALL, type World } from './world.js';
 
 /** The world, with what it takes to read records that an ending has overtaken. */
 export interface Overview extends World {
@@ -36,6 +36,8 @@ export class Tree implements Overview {
   private readonly hidden = new Map<string, Group>();
   private readonly children = new Map<string, Set<string>>();
 
+  constructor(readonly now: () => number = Date.now) {}
+
   group(name: string): Group | undefined {
     return this.groups.get(name);
   }
@@ -58,7 +60,7 @@ export class Tree implements Overview {
 
   /** The named groups and all below them, each once. */
   subtrees(roots: Iterable<string>): Group[] {
-    const names = new Set(roots);
+    const names = new Set([...roots].map((name) => (name === ALL ? '' : name)));
     for (const name of names) for (const child of this.childrenOf(name)) names.add(child);
     return [...names].flatMap((name) => this.groups.get(name) ?? []);
   }

@@ -1,9 +1,8 @@
 import { quote } from '../model/errors.js';
-import type { Grant, User } from '../model/records.js';
+import type { HeldGrant, User } from '../model/records.js';
 import {
   type Actor,
   everySponsor,
-  grantIn,
   isScoped,
   isSelf,
   isSuper,
@@ -11,9 +10,11 @@ import {
   mustAdminister,
   mustBeSuper,
   mustHoldAll,
+  mustHoldUntil,
 } from './actions.js';
+import { changedGrants, liveGrants } from './grants.js';
 import { allOf, ALLOWED, deny, type Verdict } from './verdict.js';
-import { ADMIN, ADMINISTER, type World } from './world.js';
+import { actionsOf, ADMIN, ADMINISTER, ALL, type World } from './world.js';
 
 /** Who may do what to a user. */
 
@@ -26,9 +27,10 @@ export function mustManage(world: World, actor: Actor, user: User): Verdict {
       `The first role of ${quote(user.name)} came from someone who did not manage them, so only a super user does.`,
     );
   }
-  const groups = user.roles.map((grant) => grant.group);
+  const groups = liveGrants(world, user).map((grant) => grant.group);
   if (user.parentGroup) groups.push(user.parentGroup);
-  if (groups.length > 0 && groups.every((group) => may(world, actor, ADMINISTER, group))) return ALLOWED;
+  if (groups.length > 0 && groups.every((group) => group !== ALL && may(world, actor, ADMINISTER, group)))
+    return ALLOWED;
   return deny(
     'NOT_MANAGER',
     `Managing ${quote(user.name)} takes a super user, or an admin of every group in that user's roles and ` +
@@ -42,7 +44,7 @@ export function mustManage(world: World, actor: Actor, user: User): Verdict {
  */
 export function staysWithSuperUsers(world: World, actor: Actor, before: User, after: User): boolean {
   if (isSuper(actor)) return false;
-  const first = before.roles.length === 0 && after.roles.length > 0;
+  const first = liveGrants(world, before).length === 0 && liveGrants(world, after).length > 0;
   return before.managedBySuperUsers || (first && mustManage(world, actor, before) !== ALLOWED);
 }
 
@@ -69,8 +71,8 @@ export function mayUpdateUser(
 ): Verdict {
   const differs = (...fields: (keyof User)[]) =>
     fields.some((field) => JSON.stringify(before[field]) !== JSON.stringify(after[field]));
-  const verdicts = changedRoles(before.roles, after.roles).map(({ group, role }) =>
-    maySetRole(world, actor, before, group, role),
+  const verdicts = changedGrants(world, before.roles, after.roles).map((change) =>
+    maySetRole(world, actor, before, change.group, change.after),
   );
   if (differs('name', 'superUser', 'verified', 'certificates', 'parentGroup', 'mustChangePassword')) {
     const fields = 'name, super_user, verified, certificates, parent_group or must_change_password';
@@ -111,11 +113,17 @@ export function mayEditProfile(actor: Actor, user: User): Verdict {
 
 export const mayRenameUser = (actor: Actor): Verdict => mustBeSuper(actor, 'rename a user');
 
-/** Add or change one role, or with no `role` remove it. */
-export function maySetRole(world: World, actor: Actor, user: User, group: string, role?: string): Verdict {
+/** Add or change one role, or with no `grant` remove one. */
+export function maySetRole(
+  world: World,
+  actor: Actor,
+  user: User,
+  group: string,
+  grant?: HeldGrant,
+): Verdict {
   if (isSuper(actor)) return ALLOWED;
   return allOf(
-    role === undefined ? mayChangeMembers(world, actor, group) : mayGrant(world, actor, { group, role }),
+    grant ? mayGrant(world, actor, grant) : mayChangeMembers(world, actor, group),
     notOnSelf(actor, user, 'change the roles of'),
     user.superUser ? mustBeSuper(actor, "change a super user's roles") : ALLOWED,
     notOnSponsor(actor, user),
@@ -123,6 +131,7 @@ export function maySetRole(world: World, actor: Actor, user: User, group: string
 }
 
 export function mayChangeMembers(world: World, actor: Actor, group: string): Verdict {
+  if (group === ALL) return mustBeSuper(actor, `change who holds a role in ${ALL}`);
   return mustAdminister(world, actor, group, 'change who holds a role in it');
 }
 
@@ -133,22 +142,23 @@ export function mayResetPassword(world: World, actor: Actor, user: User): Verdic
   }
   if (isSuper(actor)) return ALLOWED;
   if (!user.parentGroup) return mustBeSuper(actor, 'reset the password of a user with no parent_group');
-  const held = [...user.roles, { group: user.parentGroup, role: ADMIN }];
+  const held = [...liveGrants(world, user), { group: user.parentGroup, role: ADMIN }];
   return allOf(
     mustManage(world, actor, user),
     ...held.map((grant) => mustHoldAll(world, actor, grant)),
+    ...liveGrants(world, user).map((grant) => mustHoldUntil(world, actor, grant, grant.expiresAt)),
     notOnSponsor(actor, user),
   );
 }
 
-/** The groups in which two role lists differ, with the role afterwards, if any. */
-export function changedRoles(before: Grant[], after: Grant[]): { group: string; role?: string }[] {
-  const removed = before.filter(({ group }) => !grantIn(after, group)).map(({ group }) => ({ group }));
-  return [...removed, ...after.filter(({ group, role }) => grantIn(before, group)?.role !== role)];
-}
-
-function mayGrant(world: World, actor: Actor, grant: Grant): Verdict {
-  return allOf(mayChangeMembers(world, actor, grant.group), mustHoldAll(world, actor, grant));
+/** An admin for a day who made a lasting admin could have the favour returned, or be that admin. */
+function mayGrant(world: World, actor: Actor, grant: HeldGrant): Verdict {
+  const administers = grant.role === ADMIN || actionsOf(world, grant.role).includes(ADMINISTER);
+  return allOf(
+    mayChangeMembers(world, actor, grant.group),
+    mustHoldAll(world, actor, grant),
+    administers ? mustHoldUntil(world, actor, grant, grant.expiresAt) : ALLOWED,
+  );
 }
 
 function notOnSelf(actor: Actor, user: User, verb: string): Verdict {

@@ -4,9 +4,14 @@ import type { Group, Role, User } from '../model/records.js';
 export interface World {
   group(name: string): Group | undefined;
   role(name: string): Role | undefined;
+  /** The time by which grants expire. */
+  now(): number;
 }
 
 export const ADMIN = 'admin';
+/** Stands above every top-level group. It is in no tree, and owns no object. */
+export const ALL = '@all';
+export const ALL_GID = -1;
 export const ADMINISTER = 'administer';
 /** Stands for every action. Only `admin` has it. */
 export const EVERY_ACTION = '*';
@@ -39,7 +44,17 @@ export function lineage(world: World, name: string): Group[] {
   return groups;
 }
 
-export const isPersonal = (group: string): boolean => group.startsWith('@');
+/** The names of the groups whose grants count in a group, nearest first. */
+export function sourcesOf(world: World, name: string): string[] {
+  const names = lineage(world, name).map((group) => group.name);
+  const top = names.at(-1);
+  return name === ALL || (top && !isPersonal(top)) ? [...names, ALL] : names;
+}
+
+export const gidOf = (world: World, name: string): number | undefined =>
+  name === ALL ? ALL_GID : world.group(name)?.gid;
+
+export const isPersonal = (group: string): boolean => group.startsWith('@') && group !== ALL;
 
 export const personalName = (user: User): string => `@${user.uid}`;
 
@@ -65,5 +80,18 @@ export function personalGroup(user: User): Group {
 /** Personal groups are not in the tree, so a decision about one is given its owner. */
 export function withPersonalGroups(world: World, owners: User[]): World {
   const personal = new Map(owners.map((owner) => [personalName(owner), personalGroup(owner)]));
-  return { group: (name) => personal.get(name) ?? world.group(name), role: (name) => world.role(name) };
+  return {
+    group: (name) => personal.get(name) ?? world.group(name),
+    role: (name) => world.role(name),
+    now: () => world.now(),
+  };
+}
+
+/** The world just before an expiry, of which 0 is never, if nothing but time changes. */
+export function until(world: World, expiresAt: number): World {
+  return {
+    group: (name) => world.group(name),
+    role: (name) => world.role(name),
+    now: () => (expiresAt || Infinity) - 1,
+  };
 }

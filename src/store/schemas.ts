@@ -3,6 +3,8 @@ import { LIMITS } from '../model/limits.js';
 import {
   type Difference,
   type Grant,
+  type HeldGrant,
+  LOCAL,
   NOBODY,
   type Quota,
   type Records,
@@ -43,12 +45,13 @@ const userName = {
   maxlength: atMost(LIMITS.userNameLength),
 };
 
-const groupName = identifier(
-  // JavaScript objects drop a `__proto__` key, which would make such a group vanish from a roles map.
-  new RegExp(`^(?![$@\\s]|__proto__$)[^\\p{C}\\p{Zl}\\p{Zp}./]{1,${LIMITS.groupNameLength}}(?<!\\s)$`, 'u'),
-  `must be 1 to ${LIMITS.groupNameLength} printable characters with no "." or "/", no leading "$" or "@", ` +
-    'and no outer spaces',
+// JavaScript objects drop a `__proto__` key, which would make such a group vanish from a roles map. URLs drop `..`.
+const GROUP_NAME = new RegExp(
+  `^(?![$@\\s]|(?:__proto__|\\.\\.?)$)[^\\p{C}\\p{Zl}\\p{Zp}]{1,${LIMITS.groupNameLength}}(?<!\\s)$`,
+  'u',
 );
+const GROUP_NAME_RULE = `must be 1 to ${LIMITS.groupNameLength} printable characters with no leading "$" or "@" and no outer spaces, and not "." or ".."`;
+const groupName = identifier(GROUP_NAME, GROUP_NAME_RULE);
 
 const email = {
   ...requiredText,
@@ -78,7 +81,12 @@ const quota = schema<Quota>({
   },
 });
 
-const grant = schema<Grant>({ group: groupName, role: requiredText });
+const grant = schema<HeldGrant>({
+  group: { ...groupName, match: [new RegExp(`^@all$|${GROUP_NAME.source}`, 'u'), GROUP_NAME_RULE] },
+  role: requiredText,
+  source: { type: String, default: LOCAL },
+  expiresAt: number,
+});
 
 const scope = schema<Scope>({
   grants: [
@@ -126,7 +134,7 @@ const users = schema<Records['users']>({
     type: [grant],
     validate: {
       validator: (list: Grant[]) => list.length <= LIMITS.rolesPerUser,
-      message: `is limited to ${LIMITS.rolesPerUser} groups`,
+      message: `is limited to ${LIMITS.rolesPerUser} grants`,
     },
   },
   parentGroup: anyText,

@@ -49,6 +49,7 @@ export class Transaction implements Directory {
     this.world = {
       group: (name) => (groups.has(name) ? groups.get(name)?.after : stored.group(name)),
       role: (name) => (roles.has(name) ? roles.get(name)?.after : stored.role(name)),
+      now: () => this.now,
       childrenOf: (name) => [
         ...[...stored.childrenOf(name)].filter((child) => !groups.has(child)),
         ...this.groups.edited('parent', name).map((child) => child.name),

@@ -5,8 +5,9 @@ import type { Author } from '../directory/author.js';
 import { draftUser, insertUser } from '../directory/users.js';
 import { invalid, quote } from '../model/errors.js';
 import { isObject, parseJson } from '../model/json-text.js';
+import { localGrant } from '../model/maps.js';
 import { toBoolean } from '../model/parsers.js';
-import type { Grant, User } from '../model/records.js';
+import type { HeldGrant, User } from '../model/records.js';
 import { roleNamed } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { type Column, readTable } from './csv-table.js';
@@ -44,7 +45,7 @@ export function csvSource(
 
     const existing = await tx.users.findOne('nameKey', key);
     if (existing) return assertSame(existing, fields);
-    const mark = `csv-row ${hashSecret(JSON.stringify([key, fields.email, fields.roles]))}`;
+    const mark = `csv-row ${hashSecret(JSON.stringify([key, fields.email, fields.roles?.map(({ group, role }) => ({ group, role }))]))}`;
     if (await tx.imported.get(mark))
       return { leftOut: 'this row was imported before, and its user has since been deleted or renamed' };
     const { uid } = await insertUser(tx, author, await draftUser(tx, author, fields));
@@ -84,7 +85,7 @@ function toFields(tx: Transaction, { settings }: Author, cells: Cells): Partial<
 }
 
 /** `ops:admin; dev:user`, or a JSON object for group names that hold a separator. */
-export function parseRoles({ world }: Pick<Transaction, 'world'>, text: string): Grant[] {
+export function parseRoles({ world }: Pick<Transaction, 'world'>, text: string): HeldGrant[] {
   const grants = new Map<string, string>();
   for (const [group, role] of text.startsWith('{') ? jsonPairs(text) : textPairs(text)) {
     if (grants.has(group)) throw invalid('roles', `names group ${quote(group)} twice`);
@@ -93,7 +94,7 @@ export function parseRoles({ world }: Pick<Transaction, 'world'>, text: string):
       roleNamed(world, role) || !roleNamed(world, role.toLowerCase()) ? role : role.toLowerCase(),
     );
   }
-  return [...grants.keys()].sort().map((group) => ({ group, role: grants.get(group) as string }));
+  return [...grants.keys()].sort().map((group) => localGrant({ group, role: grants.get(group) as string }));
 }
 
 function jsonPairs(text: string): [string, string][] {

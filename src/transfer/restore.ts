@@ -5,8 +5,9 @@ import { CommandError, quote } from '../model/errors.js';
 import { isObject, tryParse } from '../model/json-text.js';
 import { OPERATOR, SYSTEM } from '../model/origin.js';
 import type { Counters, Records } from '../model/records.js';
+import { liveGrants } from '../policy/grants.js';
 import { isExpired } from '../policy/tokens.js';
-import { BUILT_IN_ROLES } from '../policy/world.js';
+import { ALL, BUILT_IN_ROLES } from '../policy/world.js';
 import { FORMAT } from '../store/backend.js';
 import type { DraftTable } from '../store/draft-table.js';
 import { fromFormat1 } from '../store/format-1.js';
@@ -154,9 +155,9 @@ const CHECKS: { [T in ExportedTable]?: (tx: Transaction, row: Records[T]) => Pro
     demand(inRange && !(await tx.groups.findOne('gid', gid)), `gid ${gid} is taken or was never given out`);
   },
   async users(tx, user) {
-    assertRolesExist(tx.world, 'roles', user.roles);
+    assertRolesExist(tx.world, 'roles', liveGrants(tx.world, user));
     for (const group of [...user.roles.map((grant) => grant.group), user.parentGroup].filter(Boolean)) {
-      demand(tx.world.group(group), `group ${quote(group)} is in no earlier record`);
+      demand(tx.world.group(group) || group === ALL, `group ${quote(group)} is in no earlier record`);
     }
     demand(
       user.nameKey === user.name.toLowerCase() && !(await tx.users.findOne('nameKey', user.nameKey)),

@@ -5,7 +5,7 @@ import { hashSecret, newTokenId } from '../credentials/tokens/secret.js';
 import { draftUser, insertUser } from '../directory/users.js';
 import { invalid, quote } from '../model/errors.js';
 import { isObject, parseJson } from '../model/json-text.js';
-import { toGrants } from '../model/maps.js';
+import { toLocalGrants } from '../model/maps.js';
 import type { Stamp } from '../model/records.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
@@ -77,7 +77,7 @@ async function writeUser(
     email: text(document, 'email'),
     verified: flag(document, 'verified'),
     superUser: flag(document, 'super_user'),
-    roles: toGrants(roles as Record<string, string>),
+    roles: toLocalGrants(roles as Record<string, string>),
     pw: digest && pw,
     ...(typeof id === 'string' && { id }),
     ...stampOf(document),

@@ -38,6 +38,8 @@ export const ROUTES = {
   listMembers: ['GET', '/groups/{group}/members', '', 'members'],
   setMember: ['PUT', '/groups/{group}/members/{username}', '*', 'member'],
   removeMember: ['DELETE', '/groups/{group}/members/{username}', '', 'member'],
+  addGrant: ['PUT', '/groups/{group}/members/{username}/roles/{role}', '*', 'member'],
+  removeGrant: ['DELETE', '/groups/{group}/members/{username}/roles/{role}', '', 'member'],
   listRoles: ['GET', '/roles', '', 'roles'],
   getRole: ['GET', '/roles/{name}', '', 'role'],
   createRole: ['POST', '/roles', 'role', 'role', 201],

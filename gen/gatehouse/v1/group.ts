@@ -16,13 +16,14 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { FieldMask } from "../../google/protobuf/field_mask.js";
+import { Timestamp } from "../../google/protobuf/timestamp.js";
 import { Provenance } from "./provenance.js";
 
 /** An owner of objects. A role held in a group holds in every group below it. */
 export interface Group {
   /**
-   * 1 to 128 printable characters, case-sensitive, with no `.` or `/`, no leading `$` or `@`, and
-   * no outer spaces.
+   * 1 to 128 printable characters, case-sensitive, with no leading `$` or `@` and no outer spaces.
+   * In a path, write `/` as `%2F`.
    */
   name: string;
   /** Never reused. */
@@ -68,6 +69,18 @@ export interface Membership {
   inherited: boolean;
   /** Whether the user is disabled, so that the role allows nothing. */
   disabled: boolean;
+  /** When the role stops counting, if it ever does. */
+  expireTime:
+    | Date
+    | undefined;
+  /** `local`, or the outside source that gave it. */
+  grantSource: string;
+  /** The gid of `group`. `@all` has none. */
+  gid?:
+    | number
+    | undefined;
+  /** The group above `group`. */
+  parent: string;
 }
 
 export interface ListGroupsRequest {
@@ -161,7 +174,7 @@ export interface ListMembersRequest {
   q: string;
   /**
    * Fields to sort by, comma-separated, with `-` before one for descending order. The default is
-   * `username,source`.
+   * `username,source,role,grant_source`.
    */
   sort: string;
   /** The fields to return, comma-separated. The default is all. */
@@ -187,6 +200,32 @@ export interface SetMemberRequest {
   username: string;
   /** `reader`, `user`, `admin` or a custom role. */
   role: string;
+  /** When it stops counting. Without it, it lasts. */
+  expireTime: Date | undefined;
+}
+
+export interface AddGrantRequest {
+  /** A group, or `@all`. */
+  group: string;
+  username: string;
+  role: string;
+  /** When it stops counting. Without it, it lasts. */
+  expireTime: Date | undefined;
+}
+
+export interface AddGrantResponse {
+  member: Membership | undefined;
+}
+
+export interface RemoveGrantRequest {
+  group: string;
+  username: string;
+  role: string;
+}
+
+export interface RemoveGrantResponse {
+  /** The membership as it was. */
+  member: Membership | undefined;
 }
 
 export interface SetMemberResponse {
@@ -499,7 +538,18 @@ export const Group_OwnQuotasEntry: MessageFns<Group_OwnQuotasEntry> = {
 };
 
 function createBaseMembership(): Membership {
-  return { group: "", username: "", role: "", source: "", inherited: false, disabled: false };
+  return {
+    group: "",
+    username: "",
+    role: "",
+    source: "",
+    inherited: false,
+    disabled: false,
+    expireTime: undefined,
+    grantSource: "",
+    gid: undefined,
+    parent: "",
+  };
 }
 
 export const Membership: MessageFns<Membership> = {
@@ -521,6 +571,18 @@ export const Membership: MessageFns<Membership> = {
     }
     if (message.disabled !== false) {
       writer.uint32(48).bool(message.disabled);
+    }
+    if (message.expireTime !== undefined) {
+      Timestamp.encode(toTimestamp(message.expireTime), writer.uint32(58).fork()).join();
+    }
+    if (message.grantSource !== "") {
+      writer.uint32(66).string(message.grantSource);
+    }
+    if (message.gid !== undefined) {
+      writer.uint32(72).uint32(message.gid);
+    }
+    if (message.parent !== "") {
+      writer.uint32(82).string(message.parent);
     }
     return writer;
   },
@@ -586,6 +648,38 @@ export const Membership: MessageFns<Membership> = {
             message.disabled = reader.bool();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.expireTime = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.grantSource = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.gid = reader.uint32();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.parent = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -609,6 +703,10 @@ export const Membership: MessageFns<Membership> = {
     message.source = object.source ?? "";
     message.inherited = object.inherited ?? false;
     message.disabled = object.disabled ?? false;
+    message.expireTime = object.expireTime ?? undefined;
+    message.grantSource = object.grantSource ?? "";
+    message.gid = object.gid ?? undefined;
+    message.parent = object.parent ?? "";
     return message;
   },
 };
@@ -1550,7 +1648,7 @@ export const ListMembersResponse: MessageFns<ListMembersResponse> = {
 };
 
 function createBaseSetMemberRequest(): SetMemberRequest {
-  return { group: "", username: "", role: "" };
+  return { group: "", username: "", role: "", expireTime: undefined };
 }
 
 export const SetMemberRequest: MessageFns<SetMemberRequest> = {
@@ -1563,6 +1661,9 @@ export const SetMemberRequest: MessageFns<SetMemberRequest> = {
     }
     if (message.role !== "") {
       writer.uint32(26).string(message.role);
+    }
+    if (message.expireTime !== undefined) {
+      Timestamp.encode(toTimestamp(message.expireTime), writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -1604,6 +1705,14 @@ export const SetMemberRequest: MessageFns<SetMemberRequest> = {
             message.role = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.expireTime = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1624,6 +1733,291 @@ export const SetMemberRequest: MessageFns<SetMemberRequest> = {
     message.group = object.group ?? "";
     message.username = object.username ?? "";
     message.role = object.role ?? "";
+    message.expireTime = object.expireTime ?? undefined;
+    return message;
+  },
+};
+
+function createBaseAddGrantRequest(): AddGrantRequest {
+  return { group: "", username: "", role: "", expireTime: undefined };
+}
+
+export const AddGrantRequest: MessageFns<AddGrantRequest> = {
+  encode(message: AddGrantRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.group !== "") {
+      writer.uint32(10).string(message.group);
+    }
+    if (message.username !== "") {
+      writer.uint32(18).string(message.username);
+    }
+    if (message.role !== "") {
+      writer.uint32(26).string(message.role);
+    }
+    if (message.expireTime !== undefined) {
+      Timestamp.encode(toTimestamp(message.expireTime), writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AddGrantRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAddGrantRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.group = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.role = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.expireTime = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AddGrantRequest>): AddGrantRequest {
+    return AddGrantRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AddGrantRequest>): AddGrantRequest {
+    const message = createBaseAddGrantRequest();
+    message.group = object.group ?? "";
+    message.username = object.username ?? "";
+    message.role = object.role ?? "";
+    message.expireTime = object.expireTime ?? undefined;
+    return message;
+  },
+};
+
+function createBaseAddGrantResponse(): AddGrantResponse {
+  return { member: undefined };
+}
+
+export const AddGrantResponse: MessageFns<AddGrantResponse> = {
+  encode(message: AddGrantResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.member !== undefined) {
+      Membership.encode(message.member, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AddGrantResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAddGrantResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.member = Membership.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AddGrantResponse>): AddGrantResponse {
+    return AddGrantResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AddGrantResponse>): AddGrantResponse {
+    const message = createBaseAddGrantResponse();
+    message.member = (object.member !== undefined && object.member !== null)
+      ? Membership.fromPartial(object.member)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseRemoveGrantRequest(): RemoveGrantRequest {
+  return { group: "", username: "", role: "" };
+}
+
+export const RemoveGrantRequest: MessageFns<RemoveGrantRequest> = {
+  encode(message: RemoveGrantRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.group !== "") {
+      writer.uint32(10).string(message.group);
+    }
+    if (message.username !== "") {
+      writer.uint32(18).string(message.username);
+    }
+    if (message.role !== "") {
+      writer.uint32(26).string(message.role);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveGrantRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveGrantRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.group = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.role = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveGrantRequest>): RemoveGrantRequest {
+    return RemoveGrantRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RemoveGrantRequest>): RemoveGrantRequest {
+    const message = createBaseRemoveGrantRequest();
+    message.group = object.group ?? "";
+    message.username = object.username ?? "";
+    message.role = object.role ?? "";
+    return message;
+  },
+};
+
+function createBaseRemoveGrantResponse(): RemoveGrantResponse {
+  return { member: undefined };
+}
+
+export const RemoveGrantResponse: MessageFns<RemoveGrantResponse> = {
+  encode(message: RemoveGrantResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.member !== undefined) {
+      Membership.encode(message.member, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveGrantResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveGrantResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.member = Membership.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveGrantResponse>): RemoveGrantResponse {
+    return RemoveGrantResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RemoveGrantResponse>): RemoveGrantResponse {
+    const message = createBaseRemoveGrantResponse();
+    message.member = (object.member !== undefined && object.member !== null)
+      ? Membership.fromPartial(object.member)
+      : undefined;
     return message;
   },
 };
@@ -1876,7 +2270,7 @@ export const GroupServiceService = {
     responseDeserialize: (value: Buffer): ListMembersResponse => ListMembersResponse.decode(value),
   },
   /**
-   * Gives a user a role in a group, in place of the one they hold there. The caller administers
+   * Gives a user a role in a group, in place of the local ones they hold there. The caller administers
    * the group.
    */
   setMember: {
@@ -1888,7 +2282,7 @@ export const GroupServiceService = {
     responseSerialize: (value: SetMemberResponse): Buffer => Buffer.from(SetMemberResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SetMemberResponse => SetMemberResponse.decode(value),
   },
-  /** Takes away the role that a user holds in a group. The caller administers the group. */
+  /** Takes away the roles that a user holds in a group. The caller administers the group. */
   removeMember: {
     path: "/gatehouse.v1.GroupService/RemoveMember" as const,
     requestStream: false as const,
@@ -1898,6 +2292,29 @@ export const GroupServiceService = {
     responseSerialize: (value: RemoveMemberResponse): Buffer =>
       Buffer.from(RemoveMemberResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): RemoveMemberResponse => RemoveMemberResponse.decode(value),
+  },
+  /**
+   * Gives a user a role in a group beside the others they hold there, or sets when it expires. The
+   * caller administers the group.
+   */
+  addGrant: {
+    path: "/gatehouse.v1.GroupService/AddGrant" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: AddGrantRequest): Buffer => Buffer.from(AddGrantRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): AddGrantRequest => AddGrantRequest.decode(value),
+    responseSerialize: (value: AddGrantResponse): Buffer => Buffer.from(AddGrantResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): AddGrantResponse => AddGrantResponse.decode(value),
+  },
+  /** Takes away one of the roles that a user holds in a group. The caller administers the group. */
+  removeGrant: {
+    path: "/gatehouse.v1.GroupService/RemoveGrant" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: RemoveGrantRequest): Buffer => Buffer.from(RemoveGrantRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): RemoveGrantRequest => RemoveGrantRequest.decode(value),
+    responseSerialize: (value: RemoveGrantResponse): Buffer => Buffer.from(RemoveGrantResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): RemoveGrantResponse => RemoveGrantResponse.decode(value),
   },
 } as const;
 
@@ -1918,12 +2335,19 @@ export interface GroupServiceServer extends UntypedServiceImplementation {
    */
   listMembers: handleUnaryCall<ListMembersRequest, ListMembersResponse>;
   /**
-   * Gives a user a role in a group, in place of the one they hold there. The caller administers
+   * Gives a user a role in a group, in place of the local ones they hold there. The caller administers
    * the group.
    */
   setMember: handleUnaryCall<SetMemberRequest, SetMemberResponse>;
-  /** Takes away the role that a user holds in a group. The caller administers the group. */
+  /** Takes away the roles that a user holds in a group. The caller administers the group. */
   removeMember: handleUnaryCall<RemoveMemberRequest, RemoveMemberResponse>;
+  /**
+   * Gives a user a role in a group beside the others they hold there, or sets when it expires. The
+   * caller administers the group.
+   */
+  addGrant: handleUnaryCall<AddGrantRequest, AddGrantResponse>;
+  /** Takes away one of the roles that a user holds in a group. The caller administers the group. */
+  removeGrant: handleUnaryCall<RemoveGrantRequest, RemoveGrantResponse>;
 }
 
 export interface GroupServiceClient extends Client {
@@ -2027,7 +2451,7 @@ export interface GroupServiceClient extends Client {
     callback: (error: ServiceError | null, response: ListMembersResponse) => void,
   ): ClientUnaryCall;
   /**
-   * Gives a user a role in a group, in place of the one they hold there. The caller administers
+   * Gives a user a role in a group, in place of the local ones they hold there. The caller administers
    * the group.
    */
   setMember(
@@ -2045,7 +2469,7 @@ export interface GroupServiceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: SetMemberResponse) => void,
   ): ClientUnaryCall;
-  /** Takes away the role that a user holds in a group. The caller administers the group. */
+  /** Takes away the roles that a user holds in a group. The caller administers the group. */
   removeMember(
     request: RemoveMemberRequest,
     callback: (error: ServiceError | null, response: RemoveMemberResponse) => void,
@@ -2060,6 +2484,41 @@ export interface GroupServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: RemoveMemberResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Gives a user a role in a group beside the others they hold there, or sets when it expires. The
+   * caller administers the group.
+   */
+  addGrant(
+    request: AddGrantRequest,
+    callback: (error: ServiceError | null, response: AddGrantResponse) => void,
+  ): ClientUnaryCall;
+  addGrant(
+    request: AddGrantRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: AddGrantResponse) => void,
+  ): ClientUnaryCall;
+  addGrant(
+    request: AddGrantRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: AddGrantResponse) => void,
+  ): ClientUnaryCall;
+  /** Takes away one of the roles that a user holds in a group. The caller administers the group. */
+  removeGrant(
+    request: RemoveGrantRequest,
+    callback: (error: ServiceError | null, response: RemoveGrantResponse) => void,
+  ): ClientUnaryCall;
+  removeGrant(
+    request: RemoveGrantRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: RemoveGrantResponse) => void,
+  ): ClientUnaryCall;
+  removeGrant(
+    request: RemoveGrantRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: RemoveGrantResponse) => void,
   ): ClientUnaryCall;
 }
 
@@ -2079,6 +2538,18 @@ type DeepPartial<T> = T extends Builtin ? T
   : T extends ReadonlyArray<infer U> ? ReadonlyArray<DeepPartial<U>>
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function toTimestamp(date: Date): Timestamp {
+  const seconds = Math.trunc(date.getTime() / 1_000);
+  const nanos = (date.getTime() % 1_000) * 1_000_000;
+  return { seconds, nanos };
+}
+
+function fromTimestamp(t: Timestamp): Date {
+  let millis = (t.seconds || 0) * 1_000;
+  millis += (t.nanos || 0) / 1_000_000;
+  return new globalThis.Date(millis);
+}
 
 function longToNumber(int64: { toString(): string }): number {
   const num = globalThis.Number(int64.toString());

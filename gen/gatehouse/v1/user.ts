@@ -16,6 +16,7 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { FieldMask } from "../../google/protobuf/field_mask.js";
+import { Timestamp } from "../../google/protobuf/timestamp.js";
 import { Failure } from "./failure.js";
 import { Membership } from "./group.js";
 import { Provenance } from "./provenance.js";
@@ -34,7 +35,10 @@ export interface User {
   pw?:
     | string
     | undefined;
-  /** The role held in each group. A super user who names a new group here creates it. */
+  /**
+   * For each group, the live grant that allows most. An update changes only the entries that
+   * differ. A super user who names a new group here creates it.
+   */
   roles: { [key: string]: string };
   /** 24 hexadecimal digits that never change. */
   id: string;
@@ -64,11 +68,24 @@ export interface User {
    * super user lifts this by setting the user's `roles` or `parent_group`.
    */
   managedBySuperUsers: boolean;
+  /** The live grants. Change them with AddGrant and RemoveGrant. */
+  grants: Grant[];
 }
 
 export interface User_RolesEntry {
   key: string;
   value: string;
+}
+
+/** A role that a user was given in a group. */
+export interface Grant {
+  /** A group, or `@all`, which stands above every top-level group. */
+  group: string;
+  role: string;
+  /** `local`, or the outside source that gave it. */
+  source: string;
+  /** When it stops counting, if it ever does. */
+  expireTime: Date | undefined;
 }
 
 /** One item of BatchUpdateUsers. Over REST it is the user object alone. */
@@ -260,7 +277,7 @@ export interface ListUserGroupsRequest {
   q: string;
   /**
    * Fields to sort by, comma-separated, with `-` before one for descending order. The default is
-   * `group,source`.
+   * `group,source,role,grant_source`.
    */
   sort: string;
   /** The fields to return, comma-separated. The default is all. */
@@ -299,6 +316,7 @@ function createBaseUser(): User {
     mustChangePassword: false,
     certificates: [],
     managedBySuperUsers: false,
+    grants: [],
   };
 }
 
@@ -351,6 +369,9 @@ export const User: MessageFns<User> = {
     }
     if (message.managedBySuperUsers !== false) {
       writer.uint32(128).bool(message.managedBySuperUsers);
+    }
+    for (const v of message.grants) {
+      Grant.encode(v!, writer.uint32(138).fork()).join();
     }
     return writer;
   },
@@ -499,6 +520,14 @@ export const User: MessageFns<User> = {
             message.managedBySuperUsers = reader.bool();
             continue;
           }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.grants.push(Grant.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -540,6 +569,7 @@ export const User: MessageFns<User> = {
     message.mustChangePassword = object.mustChangePassword ?? false;
     message.certificates = object.certificates?.map((e) => e) || [];
     message.managedBySuperUsers = object.managedBySuperUsers ?? false;
+    message.grants = object.grants?.map((e) => Grant.fromPartial(e)) || [];
     return message;
   },
 };
@@ -607,6 +637,97 @@ export const User_RolesEntry: MessageFns<User_RolesEntry> = {
     const message = createBaseUser_RolesEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseGrant(): Grant {
+  return { group: "", role: "", source: "", expireTime: undefined };
+}
+
+export const Grant: MessageFns<Grant> = {
+  encode(message: Grant, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.group !== "") {
+      writer.uint32(10).string(message.group);
+    }
+    if (message.role !== "") {
+      writer.uint32(18).string(message.role);
+    }
+    if (message.source !== "") {
+      writer.uint32(26).string(message.source);
+    }
+    if (message.expireTime !== undefined) {
+      Timestamp.encode(toTimestamp(message.expireTime), writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Grant {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGrant();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.group = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.role = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.source = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.expireTime = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Grant>): Grant {
+    return Grant.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Grant>): Grant {
+    const message = createBaseGrant();
+    message.group = object.group ?? "";
+    message.role = object.role ?? "";
+    message.source = object.source ?? "";
+    message.expireTime = object.expireTime ?? undefined;
     return message;
   },
 };
@@ -2733,6 +2854,18 @@ type DeepPartial<T> = T extends Builtin ? T
   : T extends ReadonlyArray<infer U> ? ReadonlyArray<DeepPartial<U>>
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function toTimestamp(date: Date): Timestamp {
+  const seconds = Math.trunc(date.getTime() / 1_000);
+  const nanos = (date.getTime() % 1_000) * 1_000_000;
+  return { seconds, nanos };
+}
+
+function fromTimestamp(t: Timestamp): Date {
+  let millis = (t.seconds || 0) * 1_000;
+  millis += (t.nanos || 0) / 1_000_000;
+  return new globalThis.Date(millis);
+}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -26,7 +26,7 @@ export function resolvePath(
   parameter: string,
   reason: Reason = 'INVALID_FIELD',
 ): Path {
-  const path = follow(shape, text.split('.', 8));
+  const path = follow(shape, text.slice(0, 512).split('.'));
   if (path) return path;
   const known = shape.fields.filter((field) => !field.secret).map((field) => field.name);
   throw new ServiceError(
@@ -40,17 +40,35 @@ function follow(shape: Shape, [first = '', ...rest]: string[]): Path | undefined
   if (!field || field.secret) return undefined;
   const { name, property, type, container } = field;
   if (rest.length === 0) return { name, properties: [property], type, container };
-  if (container === 'map' && rest.length === 1) {
-    return { name: `${name}.${rest[0]}`, properties: [property, ...rest], type, container: 'one' };
-  }
-  const inner = container === 'one' && typeof type === 'object' ? follow(type, rest) : undefined;
-  return inner && { ...inner, name: `${name}.${inner.name}`, properties: [property, ...inner.properties] };
+  // A key may hold dots, as a group's name does.
+  if (container === 'map')
+    return {
+      name: [name, ...rest].join('.'),
+      properties: [property, rest.join('.')],
+      type,
+      container: 'one',
+    };
+  const inner = typeof type === 'object' ? follow(type, rest) : undefined;
+  return (
+    inner && {
+      ...inner,
+      container: container === 'list' ? container : inner.container,
+      name: `${name}.${inner.name}`,
+      properties: [property, ...inner.properties],
+    }
+  );
 }
 
-/** The value at a path, with a time as epoch milliseconds. */
-export function valueAt(message: object, { properties }: Path): unknown {
+/** The value at a path, with a time as epoch milliseconds. Through a list it is the values that its items have. */
+export function valueAt(message: object, { properties }: Pick<Path, 'properties'>): unknown {
   let value: unknown = message;
-  for (const property of properties) {
+  for (const [i, property] of properties.entries()) {
+    if (Array.isArray(value)) {
+      const values = value.flatMap(
+        (item: object) => valueAt(item, { properties: properties.slice(i) }) ?? [],
+      );
+      return values.length > 0 ? values : undefined;
+    }
     value = value && Object.hasOwn(value, property) ? (value as Message)[property] : undefined;
   }
   return value instanceof Date ? value.getTime() : value;

@@ -42,11 +42,12 @@ function pick(source: Message, kept: Kept, shape: Shape | undefined, fill: boole
   for (const [property, inner] of kept) {
     if (!Object.hasOwn(source, property)) continue;
     const value = source[property];
+    const type = shape?.fields.find((field) => field.property === property)?.type;
+    const within = (item: unknown) =>
+      pick(item as Message, inner as Kept, typeof type === 'object' ? type : undefined, fill);
     if (inner === 'all') result[property] = value;
-    else if (isObject(value)) {
-      const type = shape?.fields.find((field) => field.property === property)?.type;
-      result[property] = pick(value, inner, typeof type === 'object' ? type : undefined, fill);
-    }
+    else if (Array.isArray(value)) result[property] = value.map(within);
+    else if (isObject(value)) result[property] = within(value);
   }
   return result;
 }

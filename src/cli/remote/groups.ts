@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Group } from '../../client/index.js';
 import { CommandError } from '../../model/errors.js';
-import { type ListFlags, pairs, remoteCommand, withListFlags } from './command.js';
+import { type ListFlags, moment, pairs, remoteCommand, withListFlags } from './command.js';
 import { type Columns, details, table, tree } from './format.js';
 import type { Remote } from './remote.js';
 import { MEMBERSHIP_COLUMNS } from './users.js';
@@ -96,19 +96,35 @@ export function addGroupCommands(program: Command): void {
       remote.print('Membership', found, table(found, MEMBERSHIP_COLUMNS));
     },
   ).option('--inherited', 'Include the roles that flow down from above.');
+  for (const [verb, method, description] of [
+    ['set-member', 'setMember', 'Give a user a role in a group, in place of the others they hold there.'],
+    ['grant', 'addGrant', 'Give a user one more role in a group.'],
+  ] as const) {
+    remoteCommand<{ expires?: Date }, [string, string, string]>(
+      groups,
+      `${verb} <group> <user> <role>`,
+      description,
+      async (remote, { expires }, group, username, role) =>
+        remote.print(
+          'Membership',
+          (await remote.client[method]({ group, username, role, expireTime: expires })).member,
+          [`${username} has role ${role} in ${group}${expires ? ` until ${expires.toISOString()}` : ''}.`],
+        ),
+    ).option('--expires <time>', 'When it ends: a date, or a duration such as 2h.', moment(1));
+  }
   remoteCommand<object, [string, string, string]>(
     groups,
-    'set-member <group> <user> <role>',
-    'Give a user a role in a group.',
+    'revoke <group> <user> <role>',
+    "Take away one of a user's roles in a group.",
     async (remote, _, group, username, role) =>
-      remote.print('Membership', (await remote.client.setMember({ group, username, role })).member, [
-        `${username} has role ${role} in ${group}.`,
+      remote.print('Membership', (await remote.client.removeGrant({ group, username, role })).member, [
+        `${username} no longer has role ${role} in ${group}.`,
       ]),
   );
   remoteCommand<object, [string, string]>(
     groups,
     'remove-member <group> <user>',
-    "Take away a user's role in a group.",
+    "Take away all of a user's roles in a group.",
     async (remote, _, group, username) =>
       remote.print('Membership', (await remote.client.removeMember({ group, username })).member, [
         `Removed ${username} from ${group}.`,

@@ -1,15 +1,20 @@
 import type { Command } from 'commander';
 import type { Membership, User } from '../../client/index.js';
+import { LOCAL } from '../../model/records.js';
 import { type ListFlags, pairs, remoteCommand, repeated, withListFlags } from './command.js';
 import { type Columns, details, table } from './format.js';
 import { askPassword } from './prompt.js';
 import type { Remote } from './remote.js';
 
+const termsOf = (source: string, until?: Date): string =>
+  (source === LOCAL ? '' : ` from ${source}`) + (until ? ` until ${until.toISOString().slice(0, 19)}Z` : '');
+
 const COLUMNS: Columns<User> = {
   name: (user) => user.name,
   email: (user) => user.email,
   'real name': (user) => user.realName,
-  roles: (user) => user.roles,
+  roles: (user) =>
+    user.grants.map((grant) => `${grant.group}=${grant.role}${termsOf(grant.source, grant.expireTime)}`),
   state: ({ superUser, disabled, mustChangePassword }) =>
     [superUser && 'super user', disabled && 'disabled', mustChangePassword && 'must change password'].filter(
       (state) => state !== false,
@@ -27,7 +32,7 @@ const DETAILS: Columns<User> = {
 export const MEMBERSHIP_COLUMNS: Columns<Membership> = {
   user: (member) => member.username + (member.disabled ? ' (disabled)' : ''),
   group: (member) => member.group,
-  role: (member) => member.role,
+  role: (member) => member.role + termsOf(member.grantSource, member.expireTime),
   'inherited from': (member) => (member.inherited ? member.source : ''),
 };
 

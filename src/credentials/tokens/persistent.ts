@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { cutDerived, endToken } from '../../directory/revoke.js';
 import { invalid, quote, ServiceError } from '../../model/errors.js';
-import { toRoleMap } from '../../model/maps.js';
 import { OPERATOR } from '../../model/origin.js';
 import { NOBODY, type Token, type User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { toRoleMap } from '../../policy/grants.js';
 import {
   inheritedScopes,
   isExpired,
@@ -130,7 +130,13 @@ export async function updateToken(
       );
     if (fields.expiresAt) await cutDerived(tx, token, fields.expiresAt);
   }
-  if (patch.scope && !isDeepStrictEqual(patch.scope, toRoleMap(shownScope(tx.world, token.scopes)))) {
+  const shown = shownScope(tx.world, token.scopes);
+  // The map shows one role of a group, so sending it back asks for less if there are more.
+  const unchanged =
+    patch.scope &&
+    shown.length === Object.keys(patch.scope).length &&
+    isDeepStrictEqual(patch.scope, toRoleMap(tx.world, shown));
+  if (patch.scope && !unchanged) {
     if (Object.keys(patch.scope).length === 0) {
       throw new ServiceError('OUTSIDE_SCOPE', 'A scope can be narrowed but not removed. Create a new token.');
     }

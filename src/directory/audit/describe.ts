@@ -1,7 +1,17 @@
 import { OPERATOR } from '../../model/origin.js';
 import { breathe } from '../../model/pace.js';
-import type { AuditEvent, Difference, Group, Role, Token, User } from '../../model/records.js';
-import { changedRoles } from '../../policy/users.js';
+import {
+  type AuditEvent,
+  type Difference,
+  type Group,
+  type HeldGrant,
+  LOCAL,
+  type Role,
+  type Token,
+  type User,
+} from '../../model/records.js';
+import { changedGrants } from '../../policy/grants.js';
+import type { World } from '../../policy/world.js';
 import type { Edit } from '../../store/draft-table.js';
 import type { Transaction } from '../../store/transaction.js';
 
@@ -33,6 +43,11 @@ const GROUP_VIEW: View<Group> = {
   parent: (group) => group.parent,
   desc: (group) => group.desc,
   quotas: (group) => quotaText(group.quotas),
+};
+
+const GRANT_VIEW: View<HeldGrant> = {
+  expire_time: (grant) => timeText(grant.expiresAt),
+  source: ({ source }) => (source === LOCAL ? '' : source),
 };
 
 const ROLE_VIEW: View<Role> = { actions: (role) => role.actions.join(', '), desc: (role) => role.desc };
@@ -78,7 +93,7 @@ export async function describeEdits(tx: Transaction): Promise<Happening[]> {
   const users = byUid(tx.users.edits.values());
   for (const edit of users.values()) {
     await breathe();
-    happenings.push(...describeUser(edit, gidsOf));
+    happenings.push(...describeUser(tx.world, edit, gidsOf));
   }
   for (const { by, uid, target } of begun)
     if (by !== 'group' && !users.has(uid)) happenings.push({ action: 'token.revoke', target, about: [uid] });
@@ -111,7 +126,11 @@ function byUid(edits: Iterable<Edit<User>>): Map<number, Partial<Edit<User>>> {
 }
 
 /** Each role is an event of its own, so that a group's admins see it and nothing else about the user. */
-function describeUser(edit: Partial<Edit<User>>, gidsOf: (name?: string) => number[]): Happening[] {
+function describeUser(
+  world: World,
+  edit: Partial<Edit<User>>,
+  gidsOf: (name?: string) => number[],
+): Happening[] {
   const { before, after } = edit;
   const { name, uid } = (after ?? before) as User;
   const account = outline('user', USER_VIEW, edit);
@@ -121,19 +140,18 @@ function describeUser(edit: Partial<Edit<User>>, gidsOf: (name?: string) => numb
     account.changes.push({ field: 'managed_by_super_users', before: 'true', after: 'false' });
   if (before && after && before.name !== after.name) account.action = 'user.rename';
 
-  const memberships = changedRoles(before?.roles ?? [], after?.roles ?? []).map(({ group, role = '' }) => ({
-    action: role ? 'member.set' : 'member.remove',
-    target: name,
-    group,
-    about: [uid, ...gidsOf(group)],
-    changes: [
-      {
-        field: 'role',
-        before: before?.roles.find((grant) => grant.group === group)?.role ?? '',
-        after: role,
-      },
-    ],
-  }));
+  const memberships = changedGrants(world, before?.roles ?? [], after?.roles ?? []).map(
+    ({ group, ...grants }) => ({
+      action: grants.after ? 'member.set' : 'member.remove',
+      target: name,
+      group,
+      about: [uid, ...gidsOf(group)],
+      changes: [
+        { field: 'role', before: grants.before?.role ?? '', after: grants.after?.role ?? '' },
+        ...outline('', GRANT_VIEW, grants).changes,
+      ],
+    }),
+  );
   if (account.changes.length === 0) return memberships;
   return [{ ...account, target: name, about: [uid] }, ...memberships];
 }

@@ -12,7 +12,8 @@ import { LIMITS } from '../../model/limits.js';
 import type { Settings } from '../../model/settings.js';
 import type { Actor } from '../../policy/actions.js';
 import { decide } from '../../policy/check.js';
-import { explain } from '../../policy/explain.js';
+import { explain, unknownOwners } from '../../policy/explain.js';
+import { readsEverything } from '../../policy/reading.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { ALLOWED } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
@@ -66,6 +67,13 @@ export function accessHandlers({
       subject = byToken(cachedHolder(cache, presented) ?? (await findHolder(cache, presented)));
     } else if (username !== undefined) subject = await byName(username, caller);
     const response = respond(world ?? cache.world, subject, request);
+    // Only a super user is allowed where there is no such group, so other answers need no look.
+    const doubtful = !response.allowed || ('user' in subject && subject.user.superUser);
+    if (doubtful && readsEverything({ mode: settings.directory, actor: caller }))
+      response.reason += unknownOwners(
+        world ?? cache.world,
+        response.allowed ? [...owners, ...newOwners] : response.missing,
+      );
     metrics.decisions[response.allowed ? 'allowed' : 'denied']++;
     return response;
   }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Group as GroupMessage, Membership } from '../../../gen/gatehouse/v1/group.js';
+import type { Group as GroupMessage } from '../../../gen/gatehouse/v1/group.js';
 import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
 import type { Call } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
@@ -7,34 +7,22 @@ import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
 import { authorOf } from '../../directory/author.js';
-import { assertRolesExist } from '../../directory/find-role.js';
-import { userNotFound } from '../../directory/find-user.js';
-import {
-  draftGroup,
-  insertGroup,
-  personalGroupError,
-  removeGroup,
-  saveGroup,
-} from '../../directory/groups.js';
-import { worldWith } from '../../directory/personal-groups.js';
+import { requireGroup } from '../../directory/find-group.js';
+import { draftGroup, insertGroup, removeGroup, saveGroup } from '../../directory/groups.js';
 import { effectiveQuotas } from '../../directory/quotas.js';
-import { saveUser } from '../../directory/users.js';
-import { quote, required, ServiceError } from '../../model/errors.js';
-import { toGrants, toQuotaMap, toQuotas, toRoleMap } from '../../model/maps.js';
+import { required } from '../../model/errors.js';
+import { toQuotaMap, toQuotas } from '../../model/maps.js';
 import type { Group } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
-import { grantIn } from '../../policy/actions.js';
 import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
-import { mayListMembers, mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
+import { mayReadGroup, readsEverything } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
-import { mayChangeMembers, maySetRole, staysWithSuperUsers } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
-import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { MEMBERSHIP, membersOf, toMembership } from '../messages/membership.js';
 import { toProvenance } from '../messages/user.js';
+import { memberHandlers } from './members.js';
 
 const GROUP = shapeNamed('Group');
 
@@ -52,14 +40,6 @@ interface Dependencies {
 export function groupHandlers({ store, settings }: Dependencies): Handlers<'GroupService'> {
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
-  async function requireGroup(directory: Directory, caller: Call['caller'], name: string) {
-    const world = await worldWith(directory, [name]);
-    assertAllowed(mayReadGroup(world, viewer(caller), name));
-    const group = world.group(name);
-    if (!group) throw new ServiceError('GROUP_NOT_FOUND', `There is no group ${quote(name)}.`);
-    return { world, group };
-  }
-
   async function create(
     tx: Transaction,
     caller: Holder,
@@ -69,37 +49,6 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
     const group = await draftGroup(tx, author, { ...fields, quotas: toQuotas(quotas) });
     assertAllowed(mayCreateGroup(tx.world, caller, group, (await tx.retired.get(group.name)) !== undefined));
     return toGroupMessage(tx.world, await insertGroup(tx, author, group));
-  }
-
-  /** Sets one role, or with no `role` removes it. An admin of the group need not be able to read the user. */
-  function changeMember(
-    call: Call,
-    name: string,
-    username: string,
-    role?: string,
-  ): Promise<{ member: Membership }> {
-    return call.change(async (tx, caller) => {
-      const { world } = await requireGroup(tx, caller, required('group', name));
-      if (isPersonal(name)) throw personalGroupError();
-      if (role) assertRolesExist(world, 'role', [{ group: name, role }]);
-      assertAllowed(mayChangeMembers(world, caller, name));
-      const user = await tx.userByName(required('username', username));
-      const noMember = () =>
-        new ServiceError('MEMBER_NOT_FOUND', `${quote(username)} holds no role in group ${quote(name)}.`);
-      const hidden = mayReadUser(world, viewer(caller), user) !== ALLOWED;
-      if (!role && hidden && !(user && grantIn(user.roles, name))) throw noMember();
-      if (!user) throw userNotFound(username);
-      assertAllowed(maySetRole(world, caller, user, name, role));
-
-      const grant = role ? { group: name, role } : grantIn(user.roles, name);
-      if (!grant) throw noMember();
-      const others = user.roles.filter(({ group }) => group !== name);
-      const roles = toGrants(toRoleMap(role ? [...others, grant] : others));
-      const after = { ...user, roles };
-      if (role) after.managedBySuperUsers = staysWithSuperUsers(world, caller, user, after);
-      await saveUser(tx, authorOf(caller, settings), user, after);
-      return { member: toMembership(user, name, grant) };
-    });
   }
 
   return {
@@ -120,7 +69,7 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
     },
 
     async getGroup({ name }, { caller }) {
-      const { world, group } = await requireGroup(store.cache, caller, required('name', name));
+      const { world, group } = await requireGroup(store.cache, viewer(caller), required('name', name));
       return { group: toGroupMessage(world, group) };
     },
 
@@ -137,7 +86,7 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
         if (request.upsert && !cas && !isPersonal(name) && missing) {
           return { group: await create(tx, caller, patch), created: true };
         }
-        const { world, group: before } = await requireGroup(tx, caller, name);
+        const { world, group: before } = await requireGroup(tx, viewer(caller), name);
         const shown = toGroupMessage(world, before);
         cas?.(shown);
         const { quotas, ownQuotas, ...fields } = patch;
@@ -154,33 +103,12 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
 
     deleteGroup: ({ name, force }, call) =>
       call.change(async (tx, caller) => {
-        const { world, group } = await requireGroup(tx, caller, required('name', name));
+        const { world, group } = await requireGroup(tx, viewer(caller), required('name', name));
         assertAllowed(mayDeleteGroup(world, caller, group));
         await removeGroup(tx, authorOf(caller, settings), group, force);
         return { group: toGroupMessage(world, group) };
       }),
 
-    async listMembers(request, call) {
-      const { caller } = call;
-      const { world, group } = await requireGroup(store.cache, caller, required('group', request.group));
-      assertAllowed(mayListMembers(world, viewer(caller), group.name));
-      const { items, ...page } = await list(call, request, {
-        shape: MEMBERSHIP,
-        order: 'username,source',
-        candidates: () =>
-          membersOf(
-            { directory: store.cache, world, users: store.tables.users },
-            group.name,
-            request.inherited,
-          ),
-        show: (member) => member,
-      });
-      return { members: items, ...page };
-    },
-
-    setMember: async ({ group, username, role }, call) =>
-      changeMember(call, group, username, required('role', role)),
-
-    removeMember: ({ group, username }, call) => changeMember(call, group, username),
+    ...memberHandlers({ store, settings }),
   };
 }

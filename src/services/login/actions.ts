@@ -1,6 +1,7 @@
 import type { Actions } from '../../../gen/gatehouse/v1/login.js';
 import type { Pause } from '../../model/pace.js';
 import { type Actor, may } from '../../policy/actions.js';
+import { liveGrants } from '../../policy/grants.js';
 import type { Tree } from '../../policy/tree.js';
 import { ADMINISTER, BUILT_IN_ROLES, personalName, withPersonalGroups } from '../../policy/world.js';
 
@@ -12,7 +13,7 @@ export async function effectiveActions(
 ): Promise<Record<string, Actions>> {
   const roles = [...BUILT_IN_ROLES.values(), ...tree.roles.values()];
   const known = [...new Set([ADMINISTER, ...roles.flatMap((role) => role.actions)])].sort();
-  const grants = [...actor.user.roles, ...actor.scopes.flatMap((scope) => scope.grants)];
+  const grants = [...liveGrants(tree, actor.user), ...actor.scopes.flatMap((scope) => scope.grants)];
   const groups = tree.subtrees(grants.map((grant) => grant.group)).map((group) => group.name);
   const world = withPersonalGroups(tree, [actor.user]);
   const entries: [string, Actions][] = [];

@@ -107,7 +107,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       const { user, token } = caller;
       const { world } = store.cache;
       return {
-        user: toUserMessage(settled(world, user)),
+        user: toUserMessage(world, settled(world, user)),
         token: toTokenMessage(world, { ...token, scopes: caller.scopes }, user, lastUse.of(token)),
         actions:
           mustHaveChangedPassword(user, token) === ALLOWED ? await effectiveActions(world, caller, call) : {},

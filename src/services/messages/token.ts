@@ -1,13 +1,12 @@
 import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../../api/shape.js';
-import { toRoleMap } from '../../model/maps.js';
 import { NOBODY, type Token, type User } from '../../model/records.js';
+import { toRoleMap } from '../../policy/grants.js';
 import { shownScope } from '../../policy/tokens.js';
 import type { World } from '../../policy/world.js';
+import { toDate } from './time.js';
 
 export const TOKEN = shapeNamed('Token');
-
-const toDate = (ms: number): Date | undefined => (ms ? new Date(ms) : undefined);
 
 export function toTokenMessage(
   world: World,
@@ -22,7 +21,7 @@ export function toTokenMessage(
     username: owner.name,
     id: token.id,
     kind: token.kind,
-    scope: toRoleMap(shownScope(world, token.scopes)),
+    scope: toRoleMap(world, shownScope(world, token.scopes)),
     scoped: token.scopes.length > 0,
     expireTime: toDate(token.expiresAt),
     createTime: toDate(token.createdAt),

@@ -1,19 +1,28 @@
 import type { Provenance } from '../../../gen/gatehouse/v1/provenance.js';
 import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { shapeNamed } from '../../api/shape.js';
-import { toRoleMap } from '../../model/maps.js';
 import type { Stamp, User } from '../../model/records.js';
+import { liveGrants, toRoleMap } from '../../policy/grants.js';
+import type { World } from '../../policy/world.js';
+import { toDate } from './time.js';
 
 export const USER = shapeNamed('User');
 
 /** Each field is named, so that a stored field such as the password hash cannot slip out. */
-export function toUserMessage(user: User): UserMessage {
+export function toUserMessage(world: World, user: User): UserMessage {
+  const grants = liveGrants(world, user);
   return {
     name: user.name,
     email: user.email,
     verified: user.verified,
     superUser: user.superUser,
-    roles: toRoleMap(user.roles),
+    roles: toRoleMap(world, grants),
+    grants: grants.map(({ group, role, source, expiresAt }) => ({
+      group,
+      role,
+      source,
+      expireTime: toDate(expiresAt),
+    })),
     id: user.id,
     version: user.version,
     sis: toProvenance(user),

@@ -141,7 +141,12 @@ export async function runBulk(
       : [],
   );
   const kept = allOrNone && errors.length > 0 ? [] : outcomes;
-  return { success: kept.flatMap((outcome) => (failed(outcome) ? [] : toUserMessage(outcome))), errors };
+  return {
+    success: kept.flatMap((outcome) =>
+      failed(outcome) ? [] : toUserMessage(dependencies.store.cache.world, outcome),
+    ),
+    errors,
+  };
 }
 
 /**
@@ -160,7 +165,7 @@ export async function matchUsers(
   for await (const stored of candidateUsers(store.tables.users, filter)) {
     await call.pause();
     const user = settled(store.cache.world, stored);
-    const message = toUserMessage(user);
+    const message = toUserMessage(store.cache.world, user);
     if (mayReadUser(store.cache.world, viewer, user) !== ALLOWED || !matches(filter, message)) continue;
     if (users.push(message) > LIMITS.bulkItems) {
       throw new ServiceError(

@@ -10,18 +10,20 @@ import { requireUser } from '../../directory/find-user.js';
 import { endTokens } from '../../directory/revoke.js';
 import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
 import { invalid, required } from '../../model/errors.js';
+import type { User } from '../../model/records.js';
 import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
 import { settled } from '../../policy/tree.js';
 import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { withPersonalGroups } from '../../policy/world.js';
-import { MEMBERSHIP, membershipsOf } from '../messages/membership.js';
+import { MEMBERSHIP, membershipsOf, TIE_BREAK } from '../messages/membership.js';
 import { toUserMessage, USER } from '../messages/user.js';
 import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
 import { candidateUsers } from './candidates.js';
 
 export function userHandlers(dependencies: Dependencies): Handlers<'UserService'> {
   const { store, settings, hasher } = dependencies;
+  const show = (user: User) => toUserMessage(store.cache.world, user);
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
   return {
@@ -33,9 +35,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         candidates: (filter) => candidateUsers(store.tables.users, filter),
         show(stored) {
           const user = settled(store.cache.world, stored);
-          return mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED
-            ? toUserMessage(user)
-            : undefined;
+          return mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED ? show(user) : undefined;
         },
         table: readsEverything(viewer(caller)) ? store.sized('users') : undefined,
       });
@@ -43,13 +43,13 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
     },
 
     async getUser({ name }, { caller }) {
-      return { user: toUserMessage(await requireUser(store.cache, viewer(caller), name)) };
+      return { user: show(await requireUser(store.cache, viewer(caller), name)) };
     },
 
     async createUser({ user }, call) {
       const patch = patchOf(USER, user);
       return {
-        user: toUserMessage(await runOne(dependencies, call, { patch, run: (users) => users.create(patch) })),
+        user: show(await runOne(dependencies, call, { patch, run: (users) => users.create(patch) })),
       };
     },
 
@@ -62,12 +62,12 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         patch,
         run: (users) => users.update(name, patch, options),
       });
-      return { user: toUserMessage(user), created };
+      return { user: show(user), created };
     },
 
     async deleteUser({ name }, call) {
       return {
-        user: toUserMessage(await runOne(dependencies, call, { run: (users) => users.remove(name) })),
+        user: show(await runOne(dependencies, call, { run: (users) => users.remove(name) })),
       };
     },
 
@@ -126,7 +126,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
         const author = authorOf(caller, settings);
         const before = await requireUser(tx, viewer(caller), name);
         const after = await draftChange(author, before, { name: required('new_name', newName) });
-        return { user: toUserMessage(await saveUser(tx, author, before, after)) };
+        return { user: show(await saveUser(tx, author, before, after)) };
       }),
 
     async resetPassword({ name, revokeKeys }, call) {
@@ -151,7 +151,7 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
       const readable = (group: string) => mayReadGroup(world, viewer(caller), group) === ALLOWED;
       const { items, ...page } = await list(call, request, {
         shape: MEMBERSHIP,
-        order: 'group,source',
+        order: `group,${TIE_BREAK}`,
         candidates: () => membershipsOf(store.cache.world, user),
         show: (membership) =>
           readable(membership.group) && readable(membership.source) ? membership : undefined,

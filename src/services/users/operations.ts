@@ -8,19 +8,13 @@ import { toFingerprints } from '../../directory/certificates.js';
 import { requireUser } from '../../directory/find-user.js';
 import { draftChange, draftUser, insertUser, removeUser, saveUser } from '../../directory/users.js';
 import { invalid, quote, required } from '../../model/errors.js';
-import { toGrants } from '../../model/maps.js';
 import type { User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { isSelf, isSuper } from '../../policy/actions.js';
+import { changedGrants, withRoles } from '../../policy/grants.js';
 import { mayReadUser } from '../../policy/reading.js';
 import { type Holder, maySetOwnPassword } from '../../policy/tokens.js';
-import {
-  changedRoles,
-  mayCreateUser,
-  mayDeleteUser,
-  mayUpdateUser,
-  staysWithSuperUsers,
-} from '../../policy/users.js';
+import { mayCreateUser, mayDeleteUser, mayUpdateUser, staysWithSuperUsers } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Transaction } from '../../store/transaction.js';
 import { toUserMessage } from '../messages/user.js';
@@ -62,15 +56,15 @@ export class UserOperations {
     const missing = upsert && !cas && (!found || mayReadUser(tx.world, this.viewer, found) !== ALLOWED);
     if (missing) return { user: await this.create(patch, name), created: true };
     const before = await requireUser(tx, this.viewer, name);
-    cas?.(toUserMessage(before));
+    cas?.(toUserMessage(tx.world, before));
 
-    let after = await draftChange(this.author, before, { ...this.toFields(patch, name), name });
+    let after = await draftChange(this.author, before, { ...this.toFields(patch, name, before), name });
     assertAllowed(mayUpdateUser(tx.world, caller, before, after, this.settings.strict));
     if (patch.pw !== undefined && isSelf(caller, before))
       assertAllowed(maySetOwnPassword(caller.token, await keyBehind(tx, caller.token)));
     if (patch.roles || patch.parentGroup !== undefined)
       after = { ...after, managedBySuperUsers: staysWithSuperUsers(tx.world, caller, before, after) };
-    this.rolesChanged += changedRoles(before.roles, after.roles).length;
+    this.rolesChanged += changedGrants(tx.world, before.roles, after.roles).length;
     // Whoever verified the old address has not seen the new one.
     if (after.emailKey !== before.emailKey && !isSuper(caller)) after = { ...after, verified: false };
     const user = await saveUser(tx, this.author, before, after);
@@ -82,7 +76,7 @@ export class UserOperations {
 
   async remove(name: string, cas?: Precondition): Promise<User> {
     const user = await requireUser(this.tx, this.viewer, name);
-    cas?.(toUserMessage(user));
+    cas?.(toUserMessage(this.tx.world, user));
     assertAllowed(mayDeleteUser(this.tx.world, this.caller, user));
     this.rolesChanged += user.roles.length;
     return removeUser(this.tx, user);
@@ -92,10 +86,10 @@ export class UserOperations {
     return { mode: this.settings.directory, actor: this.caller };
   }
 
-  private toFields(patch: Patch, name: string): Partial<User> {
+  private toFields(patch: Patch, name: string, before?: User): Partial<User> {
     const { pw, roles, certificates, ...plain } = patch;
     const fields: Partial<User> = plain;
-    if (roles) fields.roles = toGrants(roles);
+    if (roles) fields.roles = withRoles(this.tx.world, before ?? { roles: [] }, roles);
     if (certificates) fields.certificates = toFingerprints(certificates);
     if (pw !== undefined) {
       assertGoodPassword(this.settings, 'pw', pw, name);

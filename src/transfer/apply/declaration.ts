@@ -1,8 +1,9 @@
 import { dirname, resolve } from 'node:path';
 import { toFingerprints } from '../../directory/certificates.js';
 import { messageOf } from '../../model/errors.js';
-import { toGrants, toQuotas } from '../../model/maps.js';
-import type { Group, Role, User } from '../../model/records.js';
+import { localGrant, sortedGrants, toQuotas } from '../../model/maps.js';
+import { TIME_FORM, toTime } from '../../model/parsers.js';
+import type { Group, HeldGrant, Role, User } from '../../model/records.js';
 import { readText, type TextFile } from '../text-file.js';
 import { YamlNode } from './yaml-node.js';
 
@@ -91,7 +92,7 @@ async function readUsers(
     const fields = present({
       email: user.email?.text(),
       realName: user.real_name?.text().normalize('NFC'),
-      roles: user.roles && toGrants(user.roles.map(text)),
+      roles: user.roles && readGrants(user.roles),
       parentGroup: user.parent_group?.text(),
       certificates: user.certificates && readCertificates(user.certificates),
       superUser: user.super_user?.boolean(),
@@ -107,6 +108,22 @@ async function readUsers(
     });
   }
   return users;
+}
+
+/** For each group a role, or `{role, expires}`, or a list of those. */
+function readGrants(node: YamlNode): HeldGrant[] {
+  const grants = Object.entries(node.map((held) => held.oneOrMore())).flatMap(([group, items]) =>
+    items.map((item) => {
+      const { role, expires } = item.isText
+        ? { role: item, expires: undefined }
+        : item.fields('role', 'expires');
+      const expiresAt = expires && (toTime(expires.text()) ?? expires.fail(`must be ${TIME_FORM}`));
+      return localGrant({ group, role: (role ?? item.fail('has an entry with no role')).text() }, expiresAt);
+    }),
+  );
+  if (new Set(grants.map(({ group, role }) => `${role} ${group}`)).size < grants.length)
+    node.fail('has a role twice in one group');
+  return sortedGrants(grants);
 }
 
 function readCertificates(node: YamlNode): string[] {

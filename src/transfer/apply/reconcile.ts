@@ -7,9 +7,10 @@ import { endToken } from '../../directory/revoke.js';
 import { insertRole, saveRole } from '../../directory/roles.js';
 import { draftChange, draftUser, insertUser, saveUser } from '../../directory/users.js';
 import { invalid, quote } from '../../model/errors.js';
-import type { Group, User } from '../../model/records.js';
-import { grantIn } from '../../policy/actions.js';
-import { covers, roleNamed } from '../../policy/world.js';
+import { sortedGrants } from '../../model/maps.js';
+import { type Group, type HeldGrant, LOCAL, type User } from '../../model/records.js';
+import { changedGrants, grantsIn, liveGrants } from '../../policy/grants.js';
+import { ALL, covers, roleNamed } from '../../policy/world.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
 import { at, type Hashes } from './passwords.js';
@@ -57,11 +58,17 @@ export function withdrawSteps(author: Author, { users = [] }: Declaration): Step
     const user = await tx.userByName(name);
     if (!user || user.superUser) return;
     const roles = user.roles.flatMap((held) => {
-      const declared = fields.roles ? grantIn(fields.roles, held.group) : held;
-      if (!declared) return [];
-      return roleNamed(tx.world, declared.role) && covers(tx.world, held.role, declared.role)
-        ? declared
-        : held;
+      if (!fields.roles || held.source !== LOCAL) return held;
+      const declared = grantsIn(liveGrants(tx.world, { roles: fields.roles }), held.group);
+      if (declared.length === 0) return [];
+      // A role of the file may have more actions now than it will have.
+      const [only, another] = declared as [HeldGrant, HeldGrant?];
+      const less =
+        !another &&
+        grantsIn(user.roles, held.group).length === 1 &&
+        roleNamed(tx.world, only.role) &&
+        covers(tx.world, held.role, only.role);
+      return less ? only : held;
     });
     await saveUser(tx, author, user, { ...user, roles, disabled: user.disabled || fields.disabled === true });
   });
@@ -88,7 +95,7 @@ async function reconcileUser(
   pw: string | undefined,
 ): Promise<User> {
   // The API would create such a group. In a file that lists the groups, it is a slip.
-  const unknown = fields.roles?.find(({ group }) => !tx.world.group(group));
+  const unknown = fields.roles?.find(({ group }) => !tx.world.group(group) && group !== ALL);
   if (unknown)
     throw invalid(
       'roles',
@@ -97,6 +104,11 @@ async function reconcileUser(
   const before = await tx.userByName(name);
   const placed = fields.roles || fields.parentGroup !== undefined;
   const all = { ...fields, name, ...(placed && { managedBySuperUsers: false }), ...(pw && { pw }) };
+  if (fields.roles) {
+    const outside = before?.roles.filter(({ source }) => source !== LOCAL) ?? [];
+    const roles = liveGrants(tx.world, { roles: sortedGrants([...outside, ...fields.roles]) });
+    all.roles = before && changedGrants(tx.world, before.roles, roles).length === 0 ? before.roles : roles;
+  }
   return before
     ? saveUser(tx, author, before, await draftChange(author, before, all))
     : insertUser(tx, author, await draftUser(tx, author, all));

@@ -52,6 +52,14 @@ export class YamlNode {
     throw new CommandError(`${this.where}: ${name} ${rule}.`);
   }
 
+  get isText(): boolean {
+    return typeof this.value === 'string';
+  }
+
+  oneOrMore(): YamlNode[] {
+    return Array.isArray(this.value) ? this.list() : [this];
+  }
+
   text(): string {
     return typeof this.value === 'string' && this.value.isWellFormed()
       ? this.value

@@ -1,0 +1,1 @@
+export const toDate = (ms: number): Date | undefined => (ms ? new Date(ms) : undefined);
