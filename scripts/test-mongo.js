@@ -5,9 +5,10 @@ import { once } from 'node:events';
 import { startMongo } from './mongod.js';
 
 const SUITES = [
-  'test/{store,directory,transfer,services,policy}/*.test.js',
+  ...['store', 'directory', 'transfer', 'services', 'policy'].map((folder) => `test/${folder}/*.test.js`),
   'test/credentials/!(throttle).test.js',
-  'test/api/{lists,limits}.test.js',
+  'test/api/lists.test.js',
+  'test/api/limits.test.js',
   'test/server/serve.test.js',
 ];
 

@@ -1,6 +1,6 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
 import * as generated from './generated.js';
-import { checked, type Fields } from './request.js';
+import { checked, type Fields, mistake } from './request.js';
 
 export const METHODS = {
   ...generated.LoginServiceService,
@@ -47,6 +47,8 @@ export const requestType = (name: MethodName): string =>
 export function complete(name: MethodName, request: object): object {
   const type = requestType(name) as keyof typeof generated;
   let fields = checked(type, request);
+  if (name === 'createToken' && (fields.token as Fields | undefined)?.expires)
+    throw mistake('INVALID_FIELD', 'expires is read-only. Use expire_time.');
   if (name === 'check') fields = withSubject(fields);
   if (name === 'batchCheck') fields = { checks: (fields.checks as Fields[] | undefined)?.map(withSubject) };
   if (/^update|^batchUpdate/.test(name)) {

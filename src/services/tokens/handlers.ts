@@ -138,8 +138,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     async createToken({ username, token: fields = TokenMessage.create() }, call) {
-      // Only SIS's clients, which use REST, know that this field has no effect.
-      if (fields.expires) throw invalid('expires', 'is read-only. Use expire_time');
+      if (fields.expires && settings.strict) throw invalid('expires', 'is read-only. Use expire_time');
       const kind = { username, isKey: fields.keyName !== '', password: fields.password };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
         const owner = await requireOwner(tx, caller, username);
