@@ -127,6 +127,7 @@ function bodyOf({ rpc, body, template }) {
 }
 
 function securityOf({ rpc, body }) {
+  if (rpc.credential === 'none') return [];
   if (rpc.credential === 'login') return body ? [{}, { basic: [] }] : [{ basic: [] }];
   return [{ token: [] }, { bearer: [] }, { basic: [] }, ...(rpc.credential === 'directory' ? [{}] : [])];
 }

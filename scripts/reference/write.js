@@ -25,6 +25,7 @@ const CREDENTIALS = {
   token: 'a token',
   directory: 'a token, unless the directory is public',
   login: 'a password, key or certificate',
+  none: 'no credential',
   'any-token': 'a token, live or not',
 };
 

@@ -24,6 +24,9 @@ export function messageFromJson(shape: Shape, json: unknown, reading: Reading, p
   for (const key in json) {
     const field = shape.byName.get(key);
     if (!field || field.outputOnly) {
+      // An id is not written, but may say which object is meant.
+      if (field?.alwaysSelected && typeof json[key] === 'string')
+        message[field.property] = text(json[key], key);
       reading.unknowns.note(key, prefix, shape, ...(reading.around ? [reading.around] : []));
       continue;
     }
@@ -48,9 +51,18 @@ export function messageAround(
   message[field.property] = fieldFromJson(field, json, reading, path || (isList ? field.name : ''));
   const { type } = field;
   if (shape.maskField && !isList && typeof type === 'object') {
-    message[shape.maskField.property] = Object.keys(json as object).filter((key) => type.byName.has(key));
+    message[shape.maskField.property] = pathsIn(type, json as Message);
   }
   return message;
+}
+
+/** Within a message, as `_sis.locked`, only what is present changes too. */
+function pathsIn(shape: Shape, json: Message): string[] {
+  return Object.entries(json).flatMap(([key, value]) => {
+    const { type, container, outputOnly } = shape.byName.get(key) ?? {};
+    if (typeof type !== 'object' || container !== 'one' || outputOnly) return type ? key : [];
+    return isObject(value) ? pathsIn(type, value).map((path) => `${key}.${path}`) : [];
+  });
 }
 
 export function fieldFromJson(field: Field, json: unknown, reading: Reading, path: string): unknown {

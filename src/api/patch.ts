@@ -6,17 +6,27 @@ import { emptyMessage, emptyValue, type Message, type Shape } from './shape.js';
 export function patchOf<M extends object>(shape: Shape, message: M | undefined, mask?: string[]): Partial<M> {
   const values = (message as Message | undefined) ?? emptyMessage(shape);
   const unset = emptyMessage(shape);
-  const fields = mask?.length
-    ? mask.map((path) => {
-        const field = shape.byName.get(path) ?? shape.fields.find(({ property }) => property === path);
-        if (!field) throw invalid('update_mask', `names ${quote(path)}, which is not a top-level field`);
-        return field;
-      })
-    : shape.fields.filter(({ property }) => !isDeepStrictEqual(values[property], unset[property]));
-  const writable = fields.filter((field) => !field.outputOnly);
-  return Object.fromEntries(
-    writable.map((field) => [field.property, values[field.property] ?? emptyValue(field)]),
-  ) as Partial<M>;
+  const patch: Message = {};
+  const paths = mask?.length
+    ? mask
+    : shape.fields
+        .filter(({ property }) => !isDeepStrictEqual(values[property], unset[property]))
+        .map(({ name }) => name);
+  for (const path of paths) {
+    const [first = '', within] = path.split('.', 2);
+    const field = shape.byName.get(first) ?? shape.fields.find(({ property }) => property === first);
+    const inner = field?.container === 'one' && typeof field.type === 'object' ? field.type : undefined;
+    if (!field || (within !== undefined && !inner))
+      throw invalid('update_mask', `names ${quote(path)}, which is not a top-level field`);
+    if (field.outputOnly) continue;
+    const value = values[field.property];
+    const innerMask =
+      within !== undefined ? [within] : mask?.length ? inner?.fields.map(({ name }) => name) : undefined;
+    patch[field.property] = inner
+      ? { ...(patch[field.property] as object), ...patchOf(inner, value as object, innerMask) }
+      : (value ?? emptyValue(field));
+  }
+  return patch as Partial<M>;
 }
 
 /** Protobuf does not send `false` or an empty value, so such an update would answer OK and change nothing. */

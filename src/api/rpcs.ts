@@ -23,7 +23,7 @@ export const SERVICES = {
 export type ServiceName = keyof typeof SERVICES;
 
 /** By their numbers in `gatehouse.v1.Credential`. */
-const CREDENTIALS = [undefined, 'token', 'directory', 'login', 'any-token'] as const;
+const CREDENTIALS = [undefined, 'token', 'directory', 'login', 'any-token', 'none'] as const;
 
 /** Mirrors `gatehouse.v1.MethodRules`. */
 interface MethodRules {

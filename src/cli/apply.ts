@@ -18,7 +18,7 @@ export interface ApplyOptions {
 export async function applyFile(settings: Settings, path: string, options: ApplyOptions): Promise<void> {
   const declaration = await readDeclaration({ path, encoding: options.encoding }, process.env);
   const author = { name: OPERATOR, settings };
-  const { happenings, keptSuperUsers } = await withStore(
+  const { happenings, kept } = await withStore(
     settings,
     options.dryRun ? 'scratch' : 'create',
     async (store) => {
@@ -27,8 +27,7 @@ export async function applyFile(settings: Settings, path: string, options: Apply
     },
   );
 
-  for (const name of keptSuperUsers)
-    console.error(printable(`Keeping the super user ${name}, who is not in the file.`));
+  for (const name of kept) console.error(printable(`Keeping ${name}, who is not in the file.`));
   for (const line of happenings.flatMap(toLines)) console.log(printable(line));
   const count = `${happenings.length} ${happenings.length === 1 ? 'change' : 'changes'}`;
   console.log(

@@ -25,7 +25,14 @@ export function addStoreCommands(program: Command): void {
     'The code page of a file that is not Unicode, such as windows-1252.',
   ] as const;
   const dryRun = ['--dry-run', 'Check everything and say what would change, but change nothing.'] as const;
-  withSettings(program.command('import'), ['store', 'strict', 'usernamePattern', 'maxUid', 'tokenTtl'])
+  withSettings(program.command('import'), [
+    'store',
+    'strict',
+    'requireEmail',
+    'usernamePattern',
+    'maxUid',
+    'tokenTtl',
+  ])
     .description("Add SIS's users and tokens or a CSV of users to the store, or restore an export.")
     .argument('<file...>', 'files, whose formats are told from their content')
     .option(...dryRun)
@@ -42,6 +49,7 @@ export function addStoreCommands(program: Command): void {
     );
   withSettings(program.command('apply'), [
     'store',
+    'requireEmail',
     'usernamePattern',
     'maxUid',
     'tokenTtl',

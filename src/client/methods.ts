@@ -66,7 +66,12 @@ function withSubject(check: Fields): Fields {
 /** As over REST, an update changes the fields that it gives, `false` and `{}` included. */
 function withMask(update: Fields): Fields {
   const resource = (update.user ?? update.group ?? update.role ?? update.token) as Fields | undefined;
-  const given = resource && Object.keys(resource).filter((key) => resource[key] !== undefined);
+  const keysOf = (fields: Fields): string[] => Object.keys(fields).filter((key) => fields[key] !== undefined);
+  const given =
+    resource &&
+    keysOf(resource).flatMap((key) =>
+      key === 'sis' ? keysOf((resource.sis ?? {}) as Fields).map((inner) => `sis.${inner}`) : key,
+    );
   const paths = given?.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
   // The server refuses an empty mask, and the name is a field that no update changes.
   return { ...update, updateMask: update.updateMask ?? (paths?.length === 0 ? ['name'] : paths) };

@@ -22,7 +22,11 @@ export function withKnownKeys(given: unknown, known: string[], path: string): Fi
     throw mistake('INVALID_FIELD', `${path} must be an object.`);
   const fields: Fields = {};
   for (const [key, value] of Object.entries(given)) {
-    const name = known.includes(key) ? key : camelCase(key);
+    const name = known.includes(key)
+      ? key
+      : key === '_id' && known.includes('objectId')
+        ? 'objectId'
+        : camelCase(key);
     if (!known.includes(name))
       throw mistake(
         'UNKNOWN_FIELD',

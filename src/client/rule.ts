@@ -116,6 +116,7 @@ function logNowAndThen(error: unknown): void {
 function tokenIn(header: (name: string) => unknown): { token: string; tokenId?: string } {
   const [direct, authorization] = [header('x-auth-token'), header('authorization')];
   if (direct && typeof direct === 'string') return { token: direct };
+  if (typeof authorization === 'string' && /^\S+$/.test(authorization)) return { token: authorization };
   const [, scheme, value = ''] = /^(bearer|basic) +(\S+)$/i.exec(String(authorization)) ?? [];
   if (scheme?.toLowerCase() !== 'basic') return { token: value };
   const [, tokenId, token = ''] = /^([^:\uFEFF]*):(.*)$/s.exec(Buffer.from(value, 'base64').toString()) ?? [];

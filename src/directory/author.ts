@@ -4,7 +4,10 @@ import type { Holder } from '../policy/tokens.js';
 /** Who makes a change, and under which settings. */
 export interface Author {
   name: string;
-  settings: Pick<Settings, 'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge' | 'strict'>;
+  settings: Pick<
+    Settings,
+    'usernamePattern' | 'maxUid' | 'tokenTtl' | 'maxLoginAge' | 'strict' | 'requireEmail'
+  >;
   /** The token through which they act. It survives a change of its own user's password. */
   tokenId?: string;
 }

@@ -1,10 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { customAlphabet } from 'nanoid';
+import { emailKeyOf } from '../model/email.js';
 import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { User } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
 import { changedGrants } from '../policy/grants.js';
+import { mayChangeMarkedUser, mustBeUnlocked } from '../policy/marks.js';
+import { assertAllowed } from '../policy/verdict.js';
 import { ALL, isPersonal } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
@@ -21,11 +24,14 @@ const newId = customAlphabet('0123456789abcdef', 24);
 export async function draftUser(tx: Transaction, author: Author, fields: Partial<User>): Promise<User> {
   assertName(author, fields.name ?? '');
   const defaults = { id: newId(), uid: tx.counters.nextUid, ...created(tx.now, author.name) };
-  return validated('users', withKeys({ ...defaults, ...fields }));
+  const user = await validated('users', withKeys({ ...defaults, ...fields }));
+  assertEmail(author, user.email);
+  return user;
 }
 
 export async function draftChange(author: Author, before: User, fields: Partial<User>): Promise<User> {
   if (fields.name !== undefined && fields.name !== before.name) assertName(author, fields.name);
+  if (fields.email !== undefined && fields.email !== before.email) assertEmail(author, fields.email);
   return validated('users', withKeys({ ...before, ...fields }));
 }
 
@@ -43,6 +49,7 @@ export async function insertUser(tx: Transaction, author: Author, user: User): P
 /** Stores a changed user and ends the tokens that the change voids. An unchanged user is left alone. */
 export async function saveUser(tx: Transaction, author: Author, before: User, after: User): Promise<User> {
   if (isDeepStrictEqual(before, after)) return before;
+  assertAllowed(mayChangeMarkedUser(tx.world, before, after));
   await prepareReferences(tx, author, after, before);
   if (!isActiveSuper(after)) await keepLastSuperUser(tx, before);
 
@@ -56,6 +63,7 @@ export async function saveUser(tx: Transaction, author: Author, before: User, af
 }
 
 export async function removeUser(tx: Transaction, user: User): Promise<User> {
+  assertAllowed(mustBeUnlocked(user, `User ${quote(user.name)}`));
   await keepLastSuperUser(tx, user);
   await endTokens(tx, user);
   tx.users.remove(user);
@@ -87,6 +95,7 @@ async function endVoidedTokens(tx: Transaction, author: Author, before: User, af
 
 /** Several users may have one email, but only the first logs in by it. */
 async function leaveEmailWithHolder(tx: Transaction, { emailKey }: User): Promise<void> {
+  if (!emailKey) return;
   const [holder, another] = await tx.users.find('emailKey', emailKey, 2);
   if (holder && !another && !holder.keptEmail) tx.users.replace(holder, { ...holder, keptEmail: emailKey });
 }
@@ -135,6 +144,10 @@ function assertName({ settings: { usernamePattern } }: Author, name: string): vo
   throw invalid(`name ${quote(name)}`, `must match ${pattern}, the username-pattern setting`);
 }
 
+function assertEmail({ settings }: Author, email: string): void {
+  if (!email && settings.requireEmail) throw invalid('email', 'is required');
+}
+
 function withKeys(user: Partial<User>): Partial<User> {
-  return { ...user, nameKey: user.name?.toLowerCase(), emailKey: user.email?.toLowerCase() };
+  return { ...user, nameKey: user.name?.toLowerCase(), emailKey: emailKeyOf(user.email ?? '') };
 }

@@ -68,6 +68,8 @@ export const REASONS = {
     'FAILED_PRECONDITION',
     'A grant from an outside source would undo the removal or demotion.',
   ],
+  LOCKED: ['FAILED_PRECONDITION', 'It cannot be deleted while `_sis.locked` is set.'],
+  IMMUTABLE: ['FAILED_PRECONDITION', 'It cannot be changed while `_sis.immutable` is set.'],
   LAST_SUPER_USER: ['FAILED_PRECONDITION', 'One enabled super user must remain.'],
   SUPER_USER_TOKEN: ['FAILED_PRECONDITION', 'Super users have no persistent tokens.'],
   USER_DISABLED: ['FAILED_PRECONDITION', 'A disabled user has no tokens.'],

@@ -31,7 +31,16 @@ export interface Stamp {
   updatedBy: string;
 }
 
-export interface User extends Stamp {
+/** SIS's marks on a user or a token. Neither flag stops a revocation or a disabling. */
+export interface Marks {
+  tags: string[];
+  /** It cannot be deleted. */
+  locked: boolean;
+  /** It cannot be changed until this is cleared. */
+  immutable: boolean;
+}
+
+export interface User extends Stamp, Marks {
   name: string;
   /** The name and the email in lower case, for login. */
   nameKey: string;
@@ -100,8 +109,14 @@ export interface Scope {
 
 export type TokenKind = 'temporary' | 'persistent' | 'access_key';
 
-export interface Token {
+export interface Token extends Marks {
   id: string;
+  /** Its `_id`, if it was imported with one. */
+  objectId: string;
+  /** These are 0 and empty until it is changed. */
+  version: number;
+  updatedAt: number;
+  updatedBy: string;
   uid: number;
   kind: TokenKind;
   /** The SHA-256 of the secret, then that of the secret before it, which works until `graceUntil`. */

@@ -84,10 +84,15 @@ export const SETTINGS = {
   passwordRules: setting(
     'rules',
     'standard',
-    parse.oneOf('standard', 'mixed', 'length'),
-    '"standard": length, and not the user\'s name. "mixed": also upper case, lower case and a digit or symbol below passphrase-length. "length": length alone.',
+    parse.oneOf('standard', 'mixed', 'symbol', 'length'),
+    '"standard": length, and not the user\'s name. "mixed": also upper case, lower case and a digit or symbol below passphrase-length. "symbol": likewise, but a digit will not do. "length": length alone.',
   ),
-  passphraseLength: count(16, 1, LIMITS.passwordBytes, 'The length from which "mixed" asks for no mix.'),
+  passphraseLength: count(
+    16,
+    1,
+    LIMITS.passwordBytes,
+    'The length from which "mixed" and "symbol" ask for no mix.',
+  ),
   directory: setting(
     'mode',
     'signed-in',
@@ -101,6 +106,7 @@ export const SETTINGS = {
     "Drops what only SIS's clients need. Every unknown field is refused, changing one's password takes the current one, a key cannot create a key, and naming an unknown group in roles does not create it.",
   ),
   usernamePattern: setting('regexp', '^[a-z0-9_]+$', parse.wholePattern, 'What a new user name must match.'),
+  requireEmail: setting('true|false', 'true', parse.onOrOff, 'Whether a user must have an email.'),
   maxUid: count(
     999_999_999,
     0,

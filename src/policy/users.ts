@@ -85,6 +85,9 @@ export function mayUpdateUser(
     // Otherwise a stolen key could undo a reset.
     verdicts.push(deny('PASSWORD_CHANGE_REQUIRED', 'After a reset, only ChangePassword sets the password.'));
   }
+  if (differs('locked', 'immutable')) verdicts.push(mustManage(world, actor, before));
+  if (differs('tags'))
+    verdicts.push(isSelf(actor, before) ? mayEditProfile(actor, before) : mustManage(world, actor, before));
   if (differs('disabled')) {
     verdicts.push(
       notOnSelf(actor, before, 'disable'),

@@ -1,4 +1,5 @@
 import { Schema, type SchemaDefinition, type SchemaTypeOptions } from 'mongoose';
+import { isEmail } from '../model/email.js';
 import { LIMITS } from '../model/limits.js';
 import {
   type Difference,
@@ -54,10 +55,9 @@ const GROUP_NAME_RULE = `must be 1 to ${LIMITS.groupNameLength} printable charac
 const groupName = identifier(GROUP_NAME, GROUP_NAME_RULE);
 
 const email = {
-  ...requiredText,
+  ...anyText,
   validate: {
-    // The length comes first so that the pattern never runs on a long text.
-    validator: (value: string) => value.length <= 254 && /^[\w.+-]+@([\w-]+\.)+[\w-]{2,63}$/.test(value),
+    validator: (value: string) => value === '' || isEmail(value),
     message: 'must look like name@example.com and have at most 254 characters',
   },
 };
@@ -68,6 +68,15 @@ const stamp = {
   createdBy: anyText,
   updatedAt: requiredNumber,
   updatedBy: anyText,
+};
+
+const marks = {
+  tags: {
+    type: [text(256)],
+    validate: { validator: (list: string[]) => list.length <= 100, message: 'is limited to 100' },
+  },
+  locked: flag,
+  immutable: flag,
 };
 
 const quota = schema<Quota>({
@@ -143,6 +152,7 @@ const users = schema<Records['users']>({
   personalQuotas: [quota],
   managedBySuperUsers: flag,
   keptEmail: anyText,
+  ...marks,
   ...stamp,
 });
 
@@ -179,6 +189,11 @@ const tokens = schema<Records['tokens']>({
   certificate: anyText,
   jwt: flag,
   audience: text(1024),
+  objectId: anyText,
+  version: number,
+  updatedAt: number,
+  updatedBy: anyText,
+  ...marks,
   keyLogin: anyText,
   serial: number,
   makerUid: { type: Number, default: NOBODY },

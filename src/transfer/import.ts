@@ -10,7 +10,7 @@ import type { Entry, Outcome, Source } from './source.js';
 export const BATCH = 250;
 
 export interface Observer {
-  /** A record that is bad or left out. */
+  /** A record that is bad, left out, or added with a warning. */
   record(path: string, line: number, text: string): void;
   progress(step: 'Checked' | 'Wrote', records: number): void;
 }
@@ -33,6 +33,14 @@ export async function runImport(
     throw new CommandError('Import an export on its own.');
   // A backup that failed leaves an empty file, and restoring it must not look like success.
   if (given.every(({ format }) => format === 'empty')) throw new CommandError('There is nothing to import.');
+  const [first] = await store.tables.imported.select({ after: 'sis-user', limit: 1 });
+  if (
+    given.every(({ format }) => format === 'tokens' || format === 'empty') &&
+    !first?.key.startsWith('sis-user ')
+  )
+    throw new CommandError(
+      "These are SIS's tokens, and none of its users has been imported. Import sis_users first, or give both files.",
+    );
   const sources = given.toSorted((a, b) => Number(a.format === 'tokens') - Number(b.format === 'tokens'));
   const summary: Summary = { counts: new Map(), bad: 0, written: false };
   const wanted = await store.preview((tx) => rehearse(tx, sources, summary, observer));
@@ -63,7 +71,11 @@ async function rehearse(
   const wanted: boolean[] = [];
   for (const source of sources) {
     for await (const entry of source.entries()) {
-      const outcome = await attempt(tx, entry, true);
+      let outcome = await attempt(tx, entry, true);
+      if (typeof outcome === 'object' && 'added' in outcome) {
+        observer.record(source.path, entry.line, `${outcome.added}.`);
+        outcome = 'added';
+      }
       wanted.push(outcome === 'added');
       if (wanted.length % BATCH === 0) observer.progress('Checked', wanted.length);
       if (outcome instanceof ServiceError) {

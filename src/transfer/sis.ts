@@ -6,7 +6,7 @@ import { draftUser, insertUser } from '../directory/users.js';
 import { invalid, quote } from '../model/errors.js';
 import { isObject, parseJson } from '../model/json-text.js';
 import { toLocalGrants } from '../model/maps.js';
-import type { Stamp } from '../model/records.js';
+import type { Marks, Stamp } from '../model/records.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
 import type { Transaction } from '../store/transaction.js';
@@ -40,7 +40,7 @@ export function sisEntry(record: JsonRecord, importer: Importer): Entry {
     line,
     kind: 'users',
     async prepare() {
-      if (document.pw) pw = SIS_WRAP + (await hasher.hash((document.pw as string).toLowerCase()));
+      if (isDigest(document.pw)) pw = SIS_WRAP + (await hasher.hash(document.pw.toLowerCase()));
     },
     write: (tx) => writeUser(tx, importer, document, pw),
   };
@@ -65,26 +65,29 @@ async function writeUser(
       `a user ${quote(name)} with another _id, email or roles was imported before. An import changes no user who exists`,
     );
   }
-  const digest = text(document, 'pw');
-  if (digest && !/^[0-9a-f]{64}$/i.test(digest)) throw invalid('pw', 'must be a SHA-256 in hexadecimal');
   const roles = document.roles ?? {};
   if (!isObject(roles) || !Object.values(roles).every((role) => typeof role === 'string')) {
     throw invalid('roles', 'must map each group to the name of a role');
   }
-  const id = document._id instanceof ObjectId ? document._id.toHexString() : document._id;
+  const id = idOf(document);
   const user = await draftUser(tx, author, {
     name,
     email: text(document, 'email'),
     verified: flag(document, 'verified'),
     superUser: flag(document, 'super_user'),
     roles: toLocalGrants(roles as Record<string, string>),
-    pw: digest && pw,
+    pw: isDigest(document.pw) ? pw : '',
+    ...marksOf(document),
     ...(typeof id === 'string' && { id }),
     ...stampOf(document),
   });
   await insertUser(tx, author, user);
   await tx.imported.insert({ key: `sis-user ${name}`, uid: user.uid, digest: identity });
-  return 'added';
+  if (isDigest(document.pw)) return 'added';
+  const cause = document.pw
+    ? 'their pw is no SHA-256, so it is not kept'
+    : 'they have no pw, as when SIS signs in by LDAP';
+  return { added: `${quote(name)} cannot log in with a password until it is reset: ${cause}` };
 }
 
 async function writeToken(
@@ -104,10 +107,13 @@ async function writeToken(
 
   // Only the user who came from SIS gets it, and not another of that name.
   const mark = await tx.imported.get(`sis-user ${username}`);
-  if (!mark)
-    throw badRecord(
-      `its user ${quote(username)} has not been imported from SIS. Give the sis_users file too`,
-    );
+  if (!mark) {
+    const namesake = await tx.userByName(username);
+    const hint = namesake
+      ? 'The user of that name here was made in another way, and may be someone else'
+      : "Import SIS's sis_users first, or with this file";
+    throw badRecord(`its user ${quote(username)} has not been imported from SIS. ${hint}`);
+  }
   if (disputedNames.has(username))
     throw badRecord(`its user ${quote(username)} is not the one who was imported before`);
   const user = await tx.userByUid(mark.uid);
@@ -121,7 +127,7 @@ async function writeToken(
     };
   }
   if (await tx.tokens.findOne('hash', hash)) throw badRecord('another token has this secret');
-  const { createdAt = tx.now } = stampOf(document);
+  const id = idOf(document);
   await tx.tokens.insert({
     ...{
       id: newTokenId(),
@@ -129,7 +135,10 @@ async function writeToken(
       kind,
       hashes: [hash],
       desc: text(document, 'desc'),
-      createdAt,
+      createdAt: tx.now,
+      ...stampOf(document),
+      ...marksOf(document),
+      objectId: typeof id === 'string' && /^[0-9a-f]{24}$/.test(id) ? id : '',
       createdBy: author.name,
       serial: tx.counters.nextEventId,
     },
@@ -152,6 +161,21 @@ function stampOf(document: Document): Partial<Stamp> {
   };
   return Object.fromEntries(Object.entries(stamp).filter(([, value]) => value !== undefined));
 }
+
+function marksOf(document: Document): Marks {
+  const meta = isObject(document._sis) ? document._sis : {};
+  const tags = meta.tags ?? document.sis_tags ?? [];
+  if (!Array.isArray(tags)) throw invalid('_sis.tags', 'must be an array');
+  return {
+    tags: tags as string[],
+    locked: flag(meta, 'locked') || flag(document, 'sis_locked'),
+    immutable: flag(meta, 'immutable') || flag(document, 'sis_immutable'),
+  };
+}
+
+const isDigest = (pw: unknown): pw is string => typeof pw === 'string' && /^[0-9a-f]{64}$/i.test(pw);
+
+const idOf = ({ _id }: Document): unknown => (_id instanceof ObjectId ? _id.toHexString() : _id);
 
 function timeOf(value: unknown): number | undefined {
   const ms = value instanceof Date ? value.getTime() : value;

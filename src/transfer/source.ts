@@ -13,8 +13,8 @@ export interface Importer {
   disputedNames: Set<string>;
 }
 
-/** What became of a record: one of the two usual fates, or why it was left out on purpose. */
-export type Outcome = 'added' | 'unchanged' | { leftOut: string; quietly?: boolean };
+/** What became of a record: one of the two usual fates, added with a warning, or why it was left out on purpose. */
+export type Outcome = 'added' | 'unchanged' | { added: string } | { leftOut: string; quietly?: boolean };
 
 /** One record of a file. */
 export interface Entry {

@@ -18,6 +18,15 @@ import {
 import { Token } from "./token.js";
 import { User } from "./user.js";
 
+export interface GetInfoRequest {
+}
+
+export interface GetInfoResponse {
+  /** `gatehouse`. */
+  name: string;
+  version: string;
+}
+
 export interface LoginRequest {
   /**
    * A name in any letter case, an email that just one user has, or `name$key_name` for an access
@@ -159,8 +168,127 @@ export interface ExchangeResponse {
   /** When it ends, in seconds since the epoch. */
   expiration: number;
   /** What it can do, as IntrospectToken would say. */
-  scope?: string | undefined;
+  scope?:
+    | string
+    | undefined;
+  /** The same as a user's `roles` would show it, also if it has no scope. */
+  roles: { [key: string]: string };
 }
+
+export interface ExchangeResponse_RolesEntry {
+  key: string;
+  value: string;
+}
+
+function createBaseGetInfoRequest(): GetInfoRequest {
+  return {};
+}
+
+export const GetInfoRequest: MessageFns<GetInfoRequest> = {
+  encode(_: GetInfoRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetInfoRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetInfoRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetInfoRequest>): GetInfoRequest {
+    return GetInfoRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<GetInfoRequest>): GetInfoRequest {
+    const message = createBaseGetInfoRequest();
+    return message;
+  },
+};
+
+function createBaseGetInfoResponse(): GetInfoResponse {
+  return { name: "", version: "" };
+}
+
+export const GetInfoResponse: MessageFns<GetInfoResponse> = {
+  encode(message: GetInfoResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.version !== "") {
+      writer.uint32(18).string(message.version);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetInfoResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetInfoResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetInfoResponse>): GetInfoResponse {
+    return GetInfoResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetInfoResponse>): GetInfoResponse {
+    const message = createBaseGetInfoResponse();
+    message.name = object.name ?? "";
+    message.version = object.version ?? "";
+    return message;
+  },
+};
 
 function createBaseLoginRequest(): LoginRequest {
   return { username: "", password: "", scope: {}, format: "", expirationSecs: undefined, audience: "" };
@@ -1278,7 +1406,7 @@ export const ExchangeRequest_ScopeEntry: MessageFns<ExchangeRequest_ScopeEntry> 
 };
 
 function createBaseExchangeResponse(): ExchangeResponse {
-  return { accessToken: "", tokenType: "", expiresIn: 0, expiration: 0, scope: undefined };
+  return { accessToken: "", tokenType: "", expiresIn: 0, expiration: 0, scope: undefined, roles: {} };
 }
 
 export const ExchangeResponse: MessageFns<ExchangeResponse> = {
@@ -1298,6 +1426,9 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
     if (message.scope !== undefined) {
       writer.uint32(42).string(message.scope);
     }
+    globalThis.Object.entries(message.roles).forEach(([key, value]: [string, string]) => {
+      ExchangeResponse_RolesEntry.encode({ key: key as any, value }, writer.uint32(50).fork()).join();
+    });
     return writer;
   },
 
@@ -1354,6 +1485,17 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
             message.scope = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            const entry6 = ExchangeResponse_RolesEntry.decode(reader, reader.uint32());
+            if (entry6.value !== undefined) {
+              message.roles[entry6.key] = entry6.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1376,6 +1518,82 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
     message.expiresIn = object.expiresIn ?? 0;
     message.expiration = object.expiration ?? 0;
     message.scope = object.scope ?? undefined;
+    message.roles = (globalThis.Object.entries(object.roles ?? {}) as [string, string][]).reduce(
+      (acc: { [key: string]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseExchangeResponse_RolesEntry(): ExchangeResponse_RolesEntry {
+  return { key: "", value: "" };
+}
+
+export const ExchangeResponse_RolesEntry: MessageFns<ExchangeResponse_RolesEntry> = {
+  encode(message: ExchangeResponse_RolesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExchangeResponse_RolesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExchangeResponse_RolesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExchangeResponse_RolesEntry>): ExchangeResponse_RolesEntry {
+    return ExchangeResponse_RolesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExchangeResponse_RolesEntry>): ExchangeResponse_RolesEntry {
+    const message = createBaseExchangeResponse_RolesEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? "";
     return message;
   },
 };
@@ -1452,6 +1670,16 @@ export const LoginServiceService = {
     responseSerialize: (value: ExchangeResponse): Buffer => Buffer.from(ExchangeResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): ExchangeResponse => ExchangeResponse.decode(value),
   },
+  /** Says which server this is. SIS's clients call it to see that it is there. */
+  getInfo: {
+    path: "/gatehouse.v1.LoginService/GetInfo" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetInfoRequest): Buffer => Buffer.from(GetInfoRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetInfoRequest => GetInfoRequest.decode(value),
+    responseSerialize: (value: GetInfoResponse): Buffer => Buffer.from(GetInfoResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetInfoResponse => GetInfoResponse.decode(value),
+  },
 } as const;
 
 export interface LoginServiceServer extends UntypedServiceImplementation {
@@ -1474,6 +1702,8 @@ export interface LoginServiceServer extends UntypedServiceImplementation {
    * that key.
    */
   exchange: handleUnaryCall<ExchangeRequest, ExchangeResponse>;
+  /** Says which server this is. SIS's clients call it to see that it is there. */
+  getInfo: handleUnaryCall<GetInfoRequest, GetInfoResponse>;
 }
 
 export interface LoginServiceClient extends Client {
@@ -1579,6 +1809,22 @@ export interface LoginServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ExchangeResponse) => void,
+  ): ClientUnaryCall;
+  /** Says which server this is. SIS's clients call it to see that it is there. */
+  getInfo(
+    request: GetInfoRequest,
+    callback: (error: ServiceError | null, response: GetInfoResponse) => void,
+  ): ClientUnaryCall;
+  getInfo(
+    request: GetInfoRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetInfoResponse) => void,
+  ): ClientUnaryCall;
+  getInfo(
+    request: GetInfoRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetInfoResponse) => void,
   ): ClientUnaryCall;
 }
 

@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 
-/** When an object was made and last changed, and by whom. */
+/** When an object was made and last changed, and by whom. A user or a token has SIS's marks here too. */
 export interface Provenance {
   /** Milliseconds since the epoch. */
   createdAt: number;
@@ -14,10 +14,26 @@ export interface Provenance {
   createdBy: string;
   /** The name that the user who last changed it had then. */
   updatedBy: string;
+  /** Labels of your own, each of at most 256 characters. */
+  tags: string[];
+  /** It cannot be deleted. A token can still be revoked, and a user disabled. */
+  locked?:
+    | boolean
+    | undefined;
+  /** It cannot be changed until this is cleared, other than to take access away. */
+  immutable?: boolean | undefined;
 }
 
 function createBaseProvenance(): Provenance {
-  return { createdAt: 0, updatedAt: 0, createdBy: "", updatedBy: "" };
+  return {
+    createdAt: 0,
+    updatedAt: 0,
+    createdBy: "",
+    updatedBy: "",
+    tags: [],
+    locked: undefined,
+    immutable: undefined,
+  };
 }
 
 export const Provenance: MessageFns<Provenance> = {
@@ -33,6 +49,15 @@ export const Provenance: MessageFns<Provenance> = {
     }
     if (message.updatedBy !== "") {
       writer.uint32(34).string(message.updatedBy);
+    }
+    for (const v of message.tags) {
+      writer.uint32(42).string(v!);
+    }
+    if (message.locked !== undefined) {
+      writer.uint32(48).bool(message.locked);
+    }
+    if (message.immutable !== undefined) {
+      writer.uint32(56).bool(message.immutable);
     }
     return writer;
   },
@@ -82,6 +107,30 @@ export const Provenance: MessageFns<Provenance> = {
             message.updatedBy = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.tags.push(reader.string());
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.locked = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.immutable = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -103,6 +152,9 @@ export const Provenance: MessageFns<Provenance> = {
     message.updatedAt = object.updatedAt ?? 0;
     message.createdBy = object.createdBy ?? "";
     message.updatedBy = object.updatedBy ?? "";
+    message.tags = object.tags?.map((e) => e) || [];
+    message.locked = object.locked ?? undefined;
+    message.immutable = object.immutable ?? undefined;
     return message;
   },
 };

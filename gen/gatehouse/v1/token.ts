@@ -17,6 +17,8 @@ import {
 } from "@grpc/grpc-js";
 import { FieldMask } from "../../google/protobuf/field_mask.js";
 import { Timestamp } from "../../google/protobuf/timestamp.js";
+import { Failure } from "./failure.js";
+import { Provenance } from "./provenance.js";
 
 /** A credential that acts with its user's current rights. */
 export interface Token {
@@ -77,11 +79,85 @@ export interface Token {
     | undefined;
   /** The id of the token through which it was made. */
   createdThrough: string;
+  /** 24 hexadecimal digits that never change, as SIS has them. Routes take `id`. */
+  objectId: string;
+  /** Counts the changes to this token, from 0. */
+  version: number;
+  /** When it was made and changed, and its marks. */
+  sis: Provenance | undefined;
 }
 
 export interface Token_ScopeEntry {
   key: string;
   value: string;
+}
+
+/** One item of BatchUpdateTokens. Over REST it is the token object alone. */
+export interface TokenUpdate {
+  /** Its `name` says which token to change. */
+  token:
+    | Token
+    | undefined;
+  /**
+   * The fields to change. Without it, those that are not empty or false change. Over REST it is
+   * the keys of the body.
+   */
+  updateMask: string[] | undefined;
+}
+
+/** An item of a bulk call that failed. */
+export interface TokenFailure {
+  /** Why it failed. */
+  err:
+    | Failure
+    | undefined;
+  /** The item. */
+  value: Token | undefined;
+}
+
+export interface BatchUpdateTokensRequest {
+  /** The user whose tokens they are. */
+  username: string;
+  /** One change for each token. Leave it empty to use `q` and `token`. */
+  updates: TokenUpdate[];
+  /** A filter that is not empty and matches at most 1,000 tokens. */
+  q: string;
+  /** The new values for every token that matches `q`. */
+  token:
+    | Token
+    | undefined;
+  /**
+   * The fields to change. Without it, those that are not empty or false change. Over REST it is
+   * the keys of the body.
+   */
+  updateMask:
+    | string[]
+    | undefined;
+  /** Change nothing if any item fails. */
+  allOrNone: boolean;
+}
+
+export interface BatchUpdateTokensResponse {
+  /** The tokens that were changed, in the order asked. */
+  success: Token[];
+  /** The items that failed. */
+  errors: TokenFailure[];
+}
+
+export interface BatchDeleteTokensRequest {
+  /** The user whose tokens they are. */
+  username: string;
+  /** A filter that is not empty and matches at most 1,000 tokens. */
+  q: string;
+  /** Change nothing if any item fails. */
+  allOrNone: boolean;
+}
+
+export interface BatchDeleteTokensResponse {
+  /** The tokens that were ended. */
+  success: Token[];
+  /** The items that failed. */
+  errors: TokenFailure[];
 }
 
 export interface ListAllTokensRequest {
@@ -310,6 +386,9 @@ function createBaseToken(): Token {
     password: undefined,
     createdByUid: undefined,
     createdThrough: "",
+    objectId: "",
+    version: 0,
+    sis: undefined,
   };
 }
 
@@ -368,6 +447,15 @@ export const Token: MessageFns<Token> = {
     }
     if (message.createdThrough !== "") {
       writer.uint32(146).string(message.createdThrough);
+    }
+    if (message.objectId !== "") {
+      writer.uint32(154).string(message.objectId);
+    }
+    if (message.version !== 0) {
+      writer.uint32(160).uint32(message.version);
+    }
+    if (message.sis !== undefined) {
+      Provenance.encode(message.sis, writer.uint32(170).fork()).join();
     }
     return writer;
   },
@@ -532,6 +620,30 @@ export const Token: MessageFns<Token> = {
             message.createdThrough = reader.string();
             continue;
           }
+          case 19: {
+            if (tag !== 154) {
+              break;
+            }
+
+            message.objectId = reader.string();
+            continue;
+          }
+          case 20: {
+            if (tag !== 160) {
+              break;
+            }
+
+            message.version = reader.uint32();
+            continue;
+          }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.sis = Provenance.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -575,6 +687,9 @@ export const Token: MessageFns<Token> = {
     message.password = object.password ?? undefined;
     message.createdByUid = object.createdByUid ?? undefined;
     message.createdThrough = object.createdThrough ?? "";
+    message.objectId = object.objectId ?? "";
+    message.version = object.version ?? 0;
+    message.sis = (object.sis !== undefined && object.sis !== null) ? Provenance.fromPartial(object.sis) : undefined;
     return message;
   },
 };
@@ -642,6 +757,468 @@ export const Token_ScopeEntry: MessageFns<Token_ScopeEntry> = {
     const message = createBaseToken_ScopeEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseTokenUpdate(): TokenUpdate {
+  return { token: undefined, updateMask: undefined };
+}
+
+export const TokenUpdate: MessageFns<TokenUpdate> = {
+  encode(message: TokenUpdate, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.token !== undefined) {
+      Token.encode(message.token, writer.uint32(10).fork()).join();
+    }
+    if (message.updateMask !== undefined) {
+      FieldMask.encode(FieldMask.wrap(message.updateMask), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TokenUpdate {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTokenUpdate();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.token = Token.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updateMask = FieldMask.unwrap(FieldMask.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<TokenUpdate>): TokenUpdate {
+    return TokenUpdate.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<TokenUpdate>): TokenUpdate {
+    const message = createBaseTokenUpdate();
+    message.token = (object.token !== undefined && object.token !== null) ? Token.fromPartial(object.token) : undefined;
+    message.updateMask = object.updateMask ?? undefined;
+    return message;
+  },
+};
+
+function createBaseTokenFailure(): TokenFailure {
+  return { err: undefined, value: undefined };
+}
+
+export const TokenFailure: MessageFns<TokenFailure> = {
+  encode(message: TokenFailure, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.err !== undefined) {
+      Failure.encode(message.err, writer.uint32(10).fork()).join();
+    }
+    if (message.value !== undefined) {
+      Token.encode(message.value, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TokenFailure {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTokenFailure();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.err = Failure.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = Token.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<TokenFailure>): TokenFailure {
+    return TokenFailure.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<TokenFailure>): TokenFailure {
+    const message = createBaseTokenFailure();
+    message.err = (object.err !== undefined && object.err !== null) ? Failure.fromPartial(object.err) : undefined;
+    message.value = (object.value !== undefined && object.value !== null) ? Token.fromPartial(object.value) : undefined;
+    return message;
+  },
+};
+
+function createBaseBatchUpdateTokensRequest(): BatchUpdateTokensRequest {
+  return { username: "", updates: [], q: "", token: undefined, updateMask: undefined, allOrNone: false };
+}
+
+export const BatchUpdateTokensRequest: MessageFns<BatchUpdateTokensRequest> = {
+  encode(message: BatchUpdateTokensRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.username !== "") {
+      writer.uint32(10).string(message.username);
+    }
+    for (const v of message.updates) {
+      TokenUpdate.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.q !== "") {
+      writer.uint32(26).string(message.q);
+    }
+    if (message.token !== undefined) {
+      Token.encode(message.token, writer.uint32(34).fork()).join();
+    }
+    if (message.updateMask !== undefined) {
+      FieldMask.encode(FieldMask.wrap(message.updateMask), writer.uint32(42).fork()).join();
+    }
+    if (message.allOrNone !== false) {
+      writer.uint32(48).bool(message.allOrNone);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchUpdateTokensRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchUpdateTokensRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updates.push(TokenUpdate.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.q = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.token = Token.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.updateMask = FieldMask.unwrap(FieldMask.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.allOrNone = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<BatchUpdateTokensRequest>): BatchUpdateTokensRequest {
+    return BatchUpdateTokensRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<BatchUpdateTokensRequest>): BatchUpdateTokensRequest {
+    const message = createBaseBatchUpdateTokensRequest();
+    message.username = object.username ?? "";
+    message.updates = object.updates?.map((e) => TokenUpdate.fromPartial(e)) || [];
+    message.q = object.q ?? "";
+    message.token = (object.token !== undefined && object.token !== null) ? Token.fromPartial(object.token) : undefined;
+    message.updateMask = object.updateMask ?? undefined;
+    message.allOrNone = object.allOrNone ?? false;
+    return message;
+  },
+};
+
+function createBaseBatchUpdateTokensResponse(): BatchUpdateTokensResponse {
+  return { success: [], errors: [] };
+}
+
+export const BatchUpdateTokensResponse: MessageFns<BatchUpdateTokensResponse> = {
+  encode(message: BatchUpdateTokensResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.success) {
+      Token.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.errors) {
+      TokenFailure.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchUpdateTokensResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchUpdateTokensResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.success.push(Token.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.errors.push(TokenFailure.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<BatchUpdateTokensResponse>): BatchUpdateTokensResponse {
+    return BatchUpdateTokensResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<BatchUpdateTokensResponse>): BatchUpdateTokensResponse {
+    const message = createBaseBatchUpdateTokensResponse();
+    message.success = object.success?.map((e) => Token.fromPartial(e)) || [];
+    message.errors = object.errors?.map((e) => TokenFailure.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseBatchDeleteTokensRequest(): BatchDeleteTokensRequest {
+  return { username: "", q: "", allOrNone: false };
+}
+
+export const BatchDeleteTokensRequest: MessageFns<BatchDeleteTokensRequest> = {
+  encode(message: BatchDeleteTokensRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.username !== "") {
+      writer.uint32(10).string(message.username);
+    }
+    if (message.q !== "") {
+      writer.uint32(18).string(message.q);
+    }
+    if (message.allOrNone !== false) {
+      writer.uint32(24).bool(message.allOrNone);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchDeleteTokensRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchDeleteTokensRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.q = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.allOrNone = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<BatchDeleteTokensRequest>): BatchDeleteTokensRequest {
+    return BatchDeleteTokensRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<BatchDeleteTokensRequest>): BatchDeleteTokensRequest {
+    const message = createBaseBatchDeleteTokensRequest();
+    message.username = object.username ?? "";
+    message.q = object.q ?? "";
+    message.allOrNone = object.allOrNone ?? false;
+    return message;
+  },
+};
+
+function createBaseBatchDeleteTokensResponse(): BatchDeleteTokensResponse {
+  return { success: [], errors: [] };
+}
+
+export const BatchDeleteTokensResponse: MessageFns<BatchDeleteTokensResponse> = {
+  encode(message: BatchDeleteTokensResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.success) {
+      Token.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.errors) {
+      TokenFailure.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchDeleteTokensResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchDeleteTokensResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.success.push(Token.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.errors.push(TokenFailure.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<BatchDeleteTokensResponse>): BatchDeleteTokensResponse {
+    return BatchDeleteTokensResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<BatchDeleteTokensResponse>): BatchDeleteTokensResponse {
+    const message = createBaseBatchDeleteTokensResponse();
+    message.success = object.success?.map((e) => Token.fromPartial(e)) || [];
+    message.errors = object.errors?.map((e) => TokenFailure.fromPartial(e)) || [];
     return message;
   },
 };
@@ -2320,9 +2897,33 @@ export const TokenServiceService = {
     responseSerialize: (value: DeleteTokenResponse): Buffer => Buffer.from(DeleteTokenResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): DeleteTokenResponse => DeleteTokenResponse.decode(value),
   },
+  /** Changes the listed tokens of a user, or all that match a filter, each as UpdateToken would. */
+  batchUpdateTokens: {
+    path: "/gatehouse.v1.TokenService/BatchUpdateTokens" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: BatchUpdateTokensRequest): Buffer =>
+      Buffer.from(BatchUpdateTokensRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): BatchUpdateTokensRequest => BatchUpdateTokensRequest.decode(value),
+    responseSerialize: (value: BatchUpdateTokensResponse): Buffer =>
+      Buffer.from(BatchUpdateTokensResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): BatchUpdateTokensResponse => BatchUpdateTokensResponse.decode(value),
+  },
+  /** Ends all of a user's tokens that match a filter, each as DeleteToken would. */
+  batchDeleteTokens: {
+    path: "/gatehouse.v1.TokenService/BatchDeleteTokens" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: BatchDeleteTokensRequest): Buffer =>
+      Buffer.from(BatchDeleteTokensRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): BatchDeleteTokensRequest => BatchDeleteTokensRequest.decode(value),
+    responseSerialize: (value: BatchDeleteTokensResponse): Buffer =>
+      Buffer.from(BatchDeleteTokensResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): BatchDeleteTokensResponse => BatchDeleteTokensResponse.decode(value),
+  },
   /**
-   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
-   * it, as they could with Logout.
+   * Ends a token as DeleteToken does, without knowing its user and though it is locked. Whoever has
+   * a token's secret may end it, as they could with Logout.
    */
   endToken: {
     path: "/gatehouse.v1.TokenService/EndToken" as const,
@@ -2387,9 +2988,13 @@ export interface TokenServiceServer extends UntypedServiceImplementation {
   updateToken: handleUnaryCall<UpdateTokenRequest, UpdateTokenResponse>;
   /** Ends a token, and every token that was derived from it. */
   deleteToken: handleUnaryCall<DeleteTokenRequest, DeleteTokenResponse>;
+  /** Changes the listed tokens of a user, or all that match a filter, each as UpdateToken would. */
+  batchUpdateTokens: handleUnaryCall<BatchUpdateTokensRequest, BatchUpdateTokensResponse>;
+  /** Ends all of a user's tokens that match a filter, each as DeleteToken would. */
+  batchDeleteTokens: handleUnaryCall<BatchDeleteTokensRequest, BatchDeleteTokensResponse>;
   /**
-   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
-   * it, as they could with Logout.
+   * Ends a token as DeleteToken does, without knowing its user and though it is locked. Whoever has
+   * a token's secret may end it, as they could with Logout.
    */
   endToken: handleUnaryCall<EndTokenRequest, EndTokenResponse>;
   /** Gives a persistent token a new secret, or an access key a new password. */
@@ -2503,9 +3108,41 @@ export interface TokenServiceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: DeleteTokenResponse) => void,
   ): ClientUnaryCall;
+  /** Changes the listed tokens of a user, or all that match a filter, each as UpdateToken would. */
+  batchUpdateTokens(
+    request: BatchUpdateTokensRequest,
+    callback: (error: ServiceError | null, response: BatchUpdateTokensResponse) => void,
+  ): ClientUnaryCall;
+  batchUpdateTokens(
+    request: BatchUpdateTokensRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: BatchUpdateTokensResponse) => void,
+  ): ClientUnaryCall;
+  batchUpdateTokens(
+    request: BatchUpdateTokensRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: BatchUpdateTokensResponse) => void,
+  ): ClientUnaryCall;
+  /** Ends all of a user's tokens that match a filter, each as DeleteToken would. */
+  batchDeleteTokens(
+    request: BatchDeleteTokensRequest,
+    callback: (error: ServiceError | null, response: BatchDeleteTokensResponse) => void,
+  ): ClientUnaryCall;
+  batchDeleteTokens(
+    request: BatchDeleteTokensRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: BatchDeleteTokensResponse) => void,
+  ): ClientUnaryCall;
+  batchDeleteTokens(
+    request: BatchDeleteTokensRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: BatchDeleteTokensResponse) => void,
+  ): ClientUnaryCall;
   /**
-   * Ends a token as DeleteToken does, without knowing its user. Whoever has a token's secret may end
-   * it, as they could with Logout.
+   * Ends a token as DeleteToken does, without knowing its user and though it is locked. Whoever has
+   * a token's secret may end it, as they could with Logout.
    */
   endToken(
     request: EndTokenRequest,

@@ -25,7 +25,7 @@ import { Provenance } from "./provenance.js";
 export interface User {
   /** Unique, at most 64 characters. By default lowercase letters, digits and `_`. */
   name: string;
-  /** Required. */
+  /** Required, unless the setting `require-email` is off. */
   email: string;
   /** Whether the email is known to be theirs. Only a super user sets it. */
   verified: boolean;
@@ -44,7 +44,7 @@ export interface User {
   id: string;
   /** Counts the changes to this user, from 0. Use it in `cas`. */
   version: number;
-  /** When it was made and changed. */
+  /** When it was made and changed, and its marks. Whoever manages the user sets the two flags. */
   sis:
     | Provenance
     | undefined;
@@ -90,7 +90,7 @@ export interface Grant {
 
 /** One item of BatchUpdateUsers. Over REST it is the user object alone. */
 export interface UserUpdate {
-  /** Its `name` says which user to change. */
+  /** Its `name`, or without one its `_id`, says which user to change. */
   user:
     | User
     | undefined;

@@ -73,9 +73,9 @@ export class Pipeline {
       call.caller = await this.admit(rpc, incoming, early);
       const decoded = early ?? decode(call);
       const request = decoded instanceof Promise ? await decoded : decoded;
+      call.cut = selectionOf(rpc, request, incoming.transport === 'grpc', call.unknowns);
       const { ignored } = call.unknowns;
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
-      call.cut = selectionOf(rpc, request, incoming.transport === 'grpc');
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
       const response = await (handlers[rpc.key] as Handler)(request, call);
       return call.cut ? withResourceCut(rpc, response, call.cut) : response;
@@ -114,23 +114,23 @@ export class Pipeline {
 
   /** Demands the credential that the RPC declares. `request` is given if an OAuth client may have put it there. */
   private async admit(
-    { credential, rules }: Rpc,
+    { credential, rules }: Pick<Rpc, 'credential' | 'rules'>,
     incoming: Incoming,
     request?: Message,
   ): Promise<Holder | undefined> {
     const { store, settings, authenticator } = this.dependencies;
     if (!credential)
       throw new ServiceError('RPC_UNDECLARED', 'This RPC declares no credential, so nobody may call it.');
-    if (credential === 'login') return undefined;
+    if (credential === 'login' || credential === 'none') return undefined;
+    // Where no token is needed, a dead one does no harm.
+    if (credential === 'directory' && readsEverything({ mode: settings.directory, actor: undefined }))
+      return this.admit({ credential: 'token', rules }, incoming).catch((error: ServiceError) =>
+        ['UNAUTHENTICATED', 'PERMISSION_DENIED'].includes(error.status) ? undefined : Promise.reject(error),
+      );
     const presented = request?.clientSecret
       ? authenticator.presentedPair(request.clientId as string, request.clientSecret as string)
       : authenticator.presented(incoming);
-    if (!presented) {
-      const open =
-        credential === 'directory' && readsEverything({ mode: settings.directory, actor: undefined });
-      if (open) return undefined;
-      throw noToken();
-    }
+    if (!presented) throw noToken();
     if (credential === 'any-token') return undefined;
     const caller =
       authenticator.cached(presented) ?? (await authenticator.authenticate(store.cache, presented));

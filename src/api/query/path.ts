@@ -19,6 +19,9 @@ export function namesIn(parameter: string, text: string, most: number): string[]
   return names;
 }
 
+export const findPath = (shape: Shape, text: string): Path | undefined =>
+  follow(shape, text.slice(0, 512).split('.'));
+
 /** Paths are resolved against the response's own message, so nothing that it hides can be asked about. */
 export function resolvePath(
   shape: Shape,
@@ -26,7 +29,7 @@ export function resolvePath(
   parameter: string,
   reason: Reason = 'INVALID_FIELD',
 ): Path {
-  const path = follow(shape, text.slice(0, 512).split('.'));
+  const path = findPath(shape, text);
   if (path) return path;
   const known = shape.fields.filter((field) => !field.secret).map((field) => field.name);
   throw new ServiceError(

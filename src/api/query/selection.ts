@@ -2,7 +2,8 @@ import { isObject } from '../../model/json-text.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Rpc } from '../rpcs.js';
 import { emptyMessage, type Field, type Message, type Shape } from '../shape.js';
-import { namesIn, resolvePath } from './path.js';
+import type { Unknowns } from '../unknown-fields.js';
+import { findPath, namesIn } from './path.js';
 
 /** What is kept of a message: for each property, all of it or a selection within it. */
 type Kept = Map<string, Kept | 'all'>;
@@ -11,18 +12,26 @@ type Cut = (resource: Message) => Message;
 
 /**
  * Reads a request's `fields` into a function that cuts the response's resource, which is its first field,
- * down to them. JSON leaves the other fields out. Protobuf cannot, so with `fill` they are empty.
+ * down to them, or with `-` before them to the others. JSON leaves the other fields out. Protobuf cannot, so with `fill` they are empty.
  */
-export function selectionOf(rpc: Rpc, request: Message, fill: boolean): Cut | undefined {
+export function selectionOf(rpc: Rpc, request: Message, fill: boolean, unknowns: Unknowns): Cut | undefined {
   const { selectionField } = rpc.rules;
   const shape = rpc.output.fields[0]?.type;
   if (!selectionField || typeof shape !== 'object') return undefined;
   const names = namesIn(selectionField, request[selectionField] as string, LIMITS.selectedFields);
   if (names.length === 0) return undefined;
-  const kept: Kept = new Map();
-  for (const name of names) keep(kept, resolvePath(shape, name, selectionField).properties);
+  const [kept, dropped]: [Kept, Kept] = [new Map(), new Map()];
+  for (const name of names) {
+    const path = findPath(shape, name.replace(/^[-+]/, ''));
+    if (path) keep(name.startsWith('-') ? dropped : kept, path.properties);
+    else unknowns.note(name, `${selectionField}: `, shape);
+  }
+  if (names.every((name) => name.startsWith('-')))
+    for (const { property } of shape.fields) kept.set(property, 'all');
   for (const field of shape.fields) if (field.alwaysSelected) kept.set(field.property, 'all');
-  return (resource) => pick(resource, kept, shape, fill);
+  for (const field of shape.fields) if (field.alwaysSelected) dropped.delete(field.property);
+  return (resource) =>
+    pick(dropped.size > 0 ? without(resource, dropped, shape, fill) : resource, kept, shape, fill);
 }
 
 /** A list has cut its own items, since it needs their size. */
@@ -50,4 +59,17 @@ function pick(source: Message, kept: Kept, shape: Shape | undefined, fill: boole
     else if (isObject(value)) result[property] = within(value);
   }
   return result;
+}
+
+function without(source: Message, dropped: Kept, shape: Shape | undefined, fill: boolean): Message {
+  const entries = Object.entries(source).flatMap(([property, value]): [string, unknown][] => {
+    const inner = dropped.get(property);
+    if (!inner || value === undefined) return [[property, value]];
+    if (inner === 'all') return [];
+    const type = shape?.fields.find((field) => field.property === property)?.type;
+    const within = (item: unknown) =>
+      without(item as Message, inner, typeof type === 'object' ? type : undefined, fill);
+    return [[property, Array.isArray(value) ? value.map(within) : within(value)]];
+  });
+  return { ...(shape && fill && emptyMessage(shape)), ...Object.fromEntries(entries) };
 }

@@ -46,7 +46,7 @@ interface FieldFlags extends Partial<
 
 function withFieldFlags(command: Command): Command {
   return command
-    .option('--email <address>', 'The email, which a new user must have.')
+    .option('--email <address>', 'The email, which a new user must have unless the server says otherwise.')
     .option('--real-name <text>', 'The name for display.')
     .option('--parent-group <group>', 'The group whose admins may reset the password.')
     .option(

@@ -1,5 +1,6 @@
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import { changeAs } from '../../directory/audit/record.js';
+import { emailKeyOf } from '../../model/email.js';
 import type { Origin } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import { isLive, mayHold } from '../../policy/tokens.js';
@@ -37,7 +38,7 @@ async function prove(
   const { tables, cache } = dependencies.store;
   // A guesser who must wait costs the store nothing.
   dependencies.throttle.assertOpen(account, origin.address());
-  const [, name = '', keyName] = /^([^$]*)(?:\$(.*))?$/s.exec(account.toLowerCase()) ?? [];
+  const [, name = '', keyName] = /^(.*?)(?:\$([^$@]*))?$/s.exec(account.slice(0, 512).toLowerCase()) ?? [];
   const user = await findByNameOrEmail(tables, name);
   const key =
     user && keyName !== undefined ? await findAccessKey(tables, cache.world, user, keyName) : undefined;
@@ -84,6 +85,9 @@ async function findByNameOrEmail({ users }: Tables, lowerCase: string): Promise<
   if (lowerCase === '' || lowerCase.length > 254) return undefined;
   const named = await users.findOne('nameKey', lowerCase);
   if (!lowerCase.includes('@')) return named;
-  const owners = await users.select({ where: { index: 'emailKey', equals: lowerCase }, limit: 2 });
-  return named ?? (owners.length > 1 ? users.findOne('keptEmail', lowerCase) : owners[0]);
+  const owners = await users.select({
+    where: { index: 'emailKey', equals: emailKeyOf(lowerCase) },
+    limit: 2,
+  });
+  return named ?? (owners.length > 1 ? users.findOne('keptEmail', emailKeyOf(lowerCase)) : owners[0]);
 }

@@ -5,12 +5,13 @@ import { ServiceError } from '../../model/errors.js';
 import { type Origin, withoutToken } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { liveGrants, toRoleMap } from '../../policy/grants.js';
 import { agentOf, type Holder, limitsOf, mayHold, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { findSponsors } from '../tokens/authenticate.js';
-import { scopeClaim, toSeconds } from '../tokens/claims.js';
+import { assuredGrants, scopeClaim, toSeconds } from '../tokens/claims.js';
 import type { LastUse } from '../tokens/last-use.js';
 import { makeRoomForLogin } from '../tokens/room.js';
 import { narrow } from '../tokens/scopes.js';
@@ -40,6 +41,8 @@ export interface Issued {
   secret: string;
   /** As in a JWT. */
   scope: string | undefined;
+  /** For each group, the role of it that allows most. */
+  roles: Record<string, string>;
 }
 
 /** What the caller asks of the token. */
@@ -137,7 +140,8 @@ export class Issuer {
       madeThrough,
       firstId,
     } = terms;
-    const scope = await scopeClaim(tx, { user, scopes, sponsors: await findSponsors(tx, sponsors) });
+    const assured = await assuredGrants(tx, { user, scopes, sponsors: await findSponsors(tx, sponsors) });
+    const scope = scopeClaim(assured);
     const id = newTokenId();
     const expiresAt = Math.min(
       tx.now + Math.min(lifetime, user.superUser ? settings.tokenTtl : Infinity),
@@ -171,6 +175,6 @@ export class Issuer {
       createdBy: user.name,
       address: origin.address(),
     });
-    return { token, user, secret, scope };
+    return { token, user, secret, scope, roles: toRoleMap(tx.world, assured ?? liveGrants(tx.world, user)) };
   }
 }

@@ -32,9 +32,11 @@ function brokenRule(settings: PasswordSettings, password: string, username: stri
   if (length > maxPasswordLength) return `must have at most ${maxPasswordLength} characters`;
   if (passwordRules === 'length') return undefined;
   if (password.toLowerCase() === username.toLowerCase()) return "must not be the user's name";
-  const mixed = [/\p{Lu}/u, /\p{Ll}/u, /\P{L}/u].every((kind) => kind.test(password));
-  if (passwordRules === 'mixed' && length < passphraseLength && !mixed) {
-    return `must have upper case, lower case and a digit or symbol, or else at least ${passphraseLength} characters`;
+  const [third, named] =
+    passwordRules === 'symbol' ? [/[^\p{L}\p{N}]/u, 'a symbol'] : [/\P{L}/u, 'a digit or symbol'];
+  const mixed = [/\p{Lu}/u, /\p{Ll}/u, third].every((kind) => kind.test(password));
+  if (passwordRules !== 'standard' && length < passphraseLength && !mixed) {
+    return `must have upper case, lower case and ${named}, or else at least ${passphraseLength} characters`;
   }
   return undefined;
 }

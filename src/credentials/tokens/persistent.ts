@@ -2,9 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { cutDerived, endToken } from '../../directory/revoke.js';
 import { invalid, quote, ServiceError } from '../../model/errors.js';
 import { OPERATOR } from '../../model/origin.js';
-import { NOBODY, type Token, type User } from '../../model/records.js';
+import { type Marks, NOBODY, type Token, type User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { marksIn, updated } from '../../model/stamp.js';
 import { toRoleMap } from '../../policy/grants.js';
+import { mayChangeMarkedToken } from '../../policy/marks.js';
 import {
   inheritedScopes,
   isExpired,
@@ -30,6 +32,7 @@ export interface TokenFields {
   scope: Record<string, string>;
   expireTime: Date | undefined;
   keyName: string;
+  sis?: Partial<Marks>;
 }
 
 export interface NewToken extends TokenFields {
@@ -79,6 +82,7 @@ export async function createToken(
     keyName,
     keyLogin: keyName && `${owner.uid}$${keyName}`,
     desc: fields.desc,
+    ...marksIn(fields.sis),
     scopes: await narrow(tx, inherited, fields.scope),
     expiresAt: earliest(
       futureTime(tx, fields.expireTime),
@@ -87,7 +91,7 @@ export async function createToken(
     ),
     serial: tx.counters.nextEventId,
     createdAt: tx.now,
-    createdBy: maker.token ? maker.user.name : OPERATOR,
+    createdBy: nameOf(maker),
     makerUid: maker.token ? maker.user.uid : NOBODY,
     madeThrough: maker.token?.id,
     ...(await lineageFrom(tx, maker, owner)),
@@ -118,7 +122,7 @@ export async function updateToken(
     throw invalid('key_name', 'cannot be changed');
   if (patch.password !== undefined) throw invalid('password', 'is changed with RotateToken');
 
-  const fields: Partial<Token> = { desc: patch.desc ?? token.desc };
+  const fields: Partial<Token> = { desc: patch.desc ?? token.desc, ...marksIn(patch.sis) };
   if ('expireTime' in patch && (patch.expireTime?.getTime() ?? 0) !== token.expiresAt) {
     fields.expiresAt = futureTime(tx, patch.expireTime);
     assertAllowed(maySetExpiry(await keyBehind(tx, maker.token), token, fields.expiresAt));
@@ -144,7 +148,9 @@ export async function updateToken(
     if (token.graceUntil) fields.graceScopes = fields.scopes;
     await cutDerived(tx, token, 0);
   }
-  return isDeepStrictEqual({ ...token, ...fields }, token) ? token : tx.tokens.update(token, fields);
+  if (isDeepStrictEqual({ ...token, ...fields }, token)) return token;
+  assertAllowed(mayChangeMarkedToken(token, { ...token, ...fields }));
+  return tx.tokens.update(token, { ...fields, ...updated(token, tx.now, nameOf(maker)) });
 }
 
 /** `secret` is as in `NewToken`. The old one keeps its own limits, and so do the tokens derived from it. */
@@ -171,9 +177,12 @@ export async function rotateToken(
     graceSponsors: graceMs > 0 ? token.sponsors : [],
     scopes: combine([...inheritedScopes(tx.world, maker, owner), ...token.scopes]),
     serial: tx.counters.nextEventId,
+    ...updated(token, tx.now, nameOf(maker)),
     ...(await lineageFrom(tx, maker, owner, token)),
   });
 }
+
+const nameOf = (maker: Maker): string => (maker.token ? maker.user.name : OPERATOR);
 
 /** Of expiries, among which 0 is never. */
 const earliest = (...times: number[]): number => times.reduce((a, b) => (outlasts(a, b) ? b : a));

@@ -15,7 +15,7 @@ interface Headers {
 
 /** The token that a call carries, if any. `x-auth-token` comes first, since a proxy may add the other header. */
 export function presentedToken(headers: Headers): Presented | undefined {
-  const secret = headers.header('x-auth-token') || authorization(headers, 'bearer');
+  const secret = headers.header('x-auth-token') || authorization(headers, 'bearer') || bareToken(headers);
   if (secret) return { hash: hashSecret(secret) };
   const basic = basicCredentials(headers);
   // An OAuth client encodes both parts as in a form, which shows in the id's underscore.
@@ -47,6 +47,10 @@ export function splitPair(text: string): Pair | undefined {
   const colon = text.indexOf(':');
   return colon < 0 ? undefined : { name: text.slice(0, colon), password: text.slice(colon + 1) };
 }
+
+/** Fledge's clients name no scheme. */
+const bareToken = (headers: Headers): string | undefined =>
+  /^(?!basic$|bearer$)\S+$/i.exec(headers.header('authorization') ?? '')?.[0];
 
 function authorization(headers: Headers, scheme: string): string | undefined {
   const value = headers.header('authorization');

@@ -6,6 +6,7 @@ import {
   type Group,
   type HeldGrant,
   LOCAL,
+  type Marks,
   type Role,
   type Token,
   type User,
@@ -25,6 +26,12 @@ type View<R> = Record<string, (record: R) => unknown>;
 const quotaText = (quotas: Group['quotas']) => quotas.map(({ name, limit }) => `${name}=${limit}`).join(', ');
 const timeText = (ms: number) => (ms ? new Date(ms).toISOString() : '');
 
+const MARKS_VIEW: View<Marks> = {
+  tags: ({ tags }) => tags.join(', '),
+  locked: ({ locked }) => locked,
+  immutable: ({ immutable }) => immutable,
+};
+
 const USER_VIEW: View<User> = {
   name: (user) => user.name,
   email: (user) => user.email,
@@ -37,6 +44,7 @@ const USER_VIEW: View<User> = {
   certificates: (user) => user.certificates.join(', '),
   personal_desc: (user) => user.personalDesc,
   personal_quotas: (user) => quotaText(user.personalQuotas),
+  ...MARKS_VIEW,
 };
 
 const GROUP_VIEW: View<Group> = {
@@ -63,6 +71,7 @@ const TOKEN_VIEW: View<Token> = {
       .join(', ') ?? '',
   expire_time: (token) => timeText(token.expiresAt),
   parent_id: (token) => token.parentId,
+  ...MARKS_VIEW,
 };
 
 export async function describeEdits(tx: Transaction): Promise<Happening[]> {

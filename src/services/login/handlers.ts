@@ -1,3 +1,4 @@
+import { VERSION } from '../../api/package-files.js';
 import { callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import type { Issued, Issuer } from '../../credentials/login/issuer.js';
@@ -77,7 +78,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
             ? prover.prove(otherwise, call)
             : Promise.reject(error),
         );
-      const { token, secret, scope } = await issuer.logIn(proof, call, asked);
+      const { token, secret, scope, roles } = await issuer.logIn(proof, call, asked);
       const expiresIn = toSeconds(token.expiresAt - token.createdAt);
       return {
         accessToken: secret,
@@ -85,8 +86,11 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
         expiresIn,
         expiration: toSeconds(token.expiresAt),
         scope,
+        roles,
       };
     },
+
+    getInfo: async () => ({ name: 'gatehouse', version: VERSION }),
 
     async logout(_request, call) {
       const presented = presentedToken(call.incoming) as Presented;

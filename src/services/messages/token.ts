@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { shapeNamed } from '../../api/shape.js';
 import { NOBODY, type Token, type User } from '../../model/records.js';
@@ -5,6 +6,7 @@ import { toRoleMap } from '../../policy/grants.js';
 import { shownScope } from '../../policy/tokens.js';
 import type { World } from '../../policy/world.js';
 import { toDate } from './time.js';
+import { toProvenance } from './user.js';
 
 export const TOKEN = shapeNamed('Token');
 
@@ -31,6 +33,12 @@ export function toTokenMessage(
     parentId: token.parentId,
     keyName: token.keyName,
     createdByUid: token.makerUid === NOBODY ? undefined : token.makerUid,
+    objectId: token.objectId || hash('sha256', token.id).slice(0, 24),
+    version: token.version,
+    sis: toProvenance(
+      token.updatedAt ? token : { ...token, updatedAt: token.createdAt, updatedBy: token.createdBy },
+      token,
+    ),
     createdThrough: token.madeThrough,
   };
 }

@@ -1,7 +1,8 @@
 import type { Provenance } from '../../../gen/gatehouse/v1/provenance.js';
 import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Stamp, User } from '../../model/records.js';
+import type { Marks, Stamp, User } from '../../model/records.js';
+import { marksIn } from '../../model/stamp.js';
 import { liveGrants, toRoleMap } from '../../policy/grants.js';
 import type { World } from '../../policy/world.js';
 import { toDate } from './time.js';
@@ -25,7 +26,7 @@ export function toUserMessage(world: World, user: User): UserMessage {
     })),
     id: user.id,
     version: user.version,
-    sis: toProvenance(user),
+    sis: toProvenance(user, user),
     uid: user.uid,
     realName: user.realName,
     disabled: user.disabled,
@@ -36,6 +37,9 @@ export function toUserMessage(world: World, user: User): UserMessage {
   };
 }
 
-export function toProvenance({ createdAt, updatedAt, createdBy, updatedBy }: Stamp): Provenance {
-  return { createdAt, updatedAt, createdBy, updatedBy };
+export function toProvenance(
+  { createdAt, updatedAt, createdBy, updatedBy }: Stamp,
+  marks?: Marks,
+): Provenance {
+  return { createdAt, updatedAt, createdBy, updatedBy, tags: [], ...marksIn(marks) };
 }

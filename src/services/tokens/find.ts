@@ -1,12 +1,17 @@
+import type { Filter } from '../../api/query/filter.js';
 import type { Owned } from '../../credentials/tokens/persistent.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';
+import { requireUser } from '../../directory/find-user.js';
 import { indexValueOf } from '../../directory/revoke.js';
-import { required } from '../../model/errors.js';
+import { quote, required, ServiceError } from '../../model/errors.js';
 import { breathe } from '../../model/pace.js';
-import type { Token, TokenChoice } from '../../model/records.js';
+import type { Token, TokenChoice, User } from '../../model/records.js';
+import type { Actor } from '../../policy/actions.js';
 import { afterEnding } from '../../policy/endings.js';
-import { isExpired } from '../../policy/tokens.js';
+import type { Viewer } from '../../policy/reading.js';
+import { isExpired, mayManageTokens, mayReachToken } from '../../policy/tokens.js';
 import { assertAllowed, type Verdict } from '../../policy/verdict.js';
+import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import type { IndexValue } from '../../store/tables.js';
 import type { Transaction } from '../../store/transaction.js';
@@ -64,4 +69,45 @@ export async function countChosen(
     }
   }
   return ids.size;
+}
+
+export async function requireOwner(
+  directory: Directory,
+  viewer: Viewer & { actor: Actor },
+  username: string,
+): Promise<User> {
+  const owner = await requireUser(directory, viewer, required('username', username));
+  assertAllowed(mayManageTokens(directory.world, viewer.actor, owner));
+  return owner;
+}
+
+export async function requireToken(
+  tx: Transaction,
+  viewer: Viewer & { actor: Actor },
+  { username, name }: { username: string; name: string },
+): Promise<Owned> {
+  const owner = await requireOwner(tx, viewer, username);
+  const token = (await findLive(tx, name))?.token;
+  if (token?.uid !== owner.uid)
+    throw new ServiceError(
+      'TOKEN_NOT_FOUND',
+      `${quote(owner.name)} has no live token with this id or secret.`,
+    );
+  assertAllowed(mayReachToken(tx.world, viewer.actor, token));
+  return { owner, token };
+}
+
+/** Gives a token's `name` as a filter has it: its secret if the filter names that, and else its id. */
+export function namerFor(filter: Filter | undefined): (token: Token) => string {
+  const secrets = new Map<string, string>();
+  const collect = (part: Filter): void => {
+    if ('filters' in part) part.filters.forEach(collect);
+    else if (part.op === 'in' && part.path.name === 'name')
+      for (const value of part.values) secrets.set(hashSecret(String(value)), String(value));
+  };
+  if (filter) collect(filter);
+  return ({ hashes, graceUntil, id }) =>
+    secrets.get(hashes[0] ?? '') ??
+    (graceUntil > Date.now() ? secrets.get(hashes[1] ?? '') : undefined) ??
+    id;
 }

@@ -3,34 +3,35 @@ import { assertSaysSomething, patchOf } from '../../api/patch.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list, type ListRequest } from '../../api/query/list.js';
+import { parseFilter } from '../../api/query/parse-filter.js';
 import { type Hasher, NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { assertGoodPassword, generatePassword } from '../../credentials/passwords/rules.js';
 import { findHolder } from '../../credentials/tokens/authenticate.js';
-import { scopeClaim, toSeconds } from '../../credentials/tokens/claims.js';
+import { assuredGrants, scopeClaim, toSeconds } from '../../credentials/tokens/claims.js';
 import type { LastUse } from '../../credentials/tokens/last-use.js';
 import { createToken, type Owned, rotateToken, updateToken } from '../../credentials/tokens/persistent.js';
 import { hashSecret, newSecret } from '../../credentials/tokens/secret.js';
-import { requireUser, userNotFound } from '../../directory/find-user.js';
+import { userNotFound } from '../../directory/find-user.js';
 import { endChosen, endToken, lineOf, wholeChoice } from '../../directory/revoke.js';
-import { invalid, quote, required, ServiceError } from '../../model/errors.js';
+import { invalid, required, ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { type Actor, isSuper } from '../../policy/actions.js';
+import { mustBeUnlocked } from '../../policy/marks.js';
 import {
   mayEndIssued,
   mayHandleToken,
   mayManageAnyone,
-  mayManageTokens,
   mayReachToken,
   mustHaveChangedPassword,
 } from '../../policy/tokens.js';
 import { allOf, ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
-import type { Transaction } from '../../store/transaction.js';
 import { TOKEN, toTokenMessage } from '../messages/token.js';
-import { countChosen, findLive, liveTokens } from './find.js';
+import { bulkTokenHandlers } from './bulk.js';
+import { countChosen, findLive, liveTokens, namerFor, requireOwner, requireToken } from './find.js';
 
 interface Dependencies {
   store: Store;
@@ -43,31 +44,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
   const show = ({ world }: Directory, token: Token, owner: User) =>
     toTokenMessage(world, token, owner, lastUse.of(token));
 
-  async function requireOwner(directory: Directory, actor: Actor, username: string): Promise<User> {
-    const owner = await requireUser(
-      directory,
-      { mode: settings.directory, actor },
-      required('username', username),
-    );
-    assertAllowed(mayManageTokens(directory.world, actor, owner));
-    return owner;
-  }
-
-  async function requireToken(
-    tx: Transaction,
-    actor: Actor,
-    { username, name }: { username: string; name: string },
-  ): Promise<Owned> {
-    const owner = await requireOwner(tx, actor, username);
-    const token = (await findLive(tx, name))?.token;
-    if (token?.uid !== owner.uid)
-      throw new ServiceError(
-        'TOKEN_NOT_FOUND',
-        `${quote(owner.name)} has no live token with this id or secret.`,
-      );
-    assertAllowed(mayReachToken(tx.world, actor, token));
-    return { owner, token };
-  }
+  const viewer = (actor: Actor) => ({ mode: settings.directory, actor });
 
   /** Ends the token that `find` gives, and if asked all that it made. */
   async function end(call: Call, descendants: boolean, find: Work<Owned & { bySecret?: boolean }>) {
@@ -89,12 +66,15 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
   async function listOf(call: Call, request: ListRequest, candidates: () => AsyncIterable<Owned>) {
     const [caller, { cache }] = [callerOf(call), store];
+    const nameOf = namerFor(parseFilter(TOKEN, request.q));
     const { items, ...page } = await list(call, request, {
       shape: TOKEN,
       order: 'create_time,id',
       candidates,
       show: ({ owner, token }) =>
-        mayHandleToken(cache.world, caller, owner, token) === ALLOWED ? show(cache, token, owner) : undefined,
+        mayHandleToken(cache.world, caller, owner, token) === ALLOWED
+          ? { ...show(cache, token, owner), name: nameOf(token) }
+          : undefined,
     });
     return { tokens: items, ...page };
   }
@@ -120,7 +100,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
   return {
     async listTokens(request, call) {
-      const { uid } = await requireOwner(store.cache, callerOf(call), request.username);
+      const { uid } = await requireOwner(store.cache, viewer(callerOf(call)), request.username);
       return listOf(call, request, () => liveTokens(store, { index: 'uid', equals: uid }));
     },
 
@@ -133,7 +113,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     async getToken(request, call) {
-      const { owner, token } = await call.rehearse((tx, caller) => requireToken(tx, caller, request));
+      const { owner, token } = await call.rehearse((tx, caller) => requireToken(tx, viewer(caller), request));
       return { token: { ...show(store.cache, token, owner), name: request.name } };
     },
 
@@ -141,7 +121,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       if (fields.expires && settings.strict) throw invalid('expires', 'is read-only. Use expire_time');
       const kind = { username, isKey: fields.keyName !== '', password: fields.password };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
-        const owner = await requireOwner(tx, caller, username);
+        const owner = await requireOwner(tx, viewer(caller), username);
         return show(
           tx,
           await createToken(tx, settings, caller, owner, { ...fields, secret, address: call.address() }),
@@ -154,7 +134,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       const patch = patchOf(TOKEN, request.token, request.updateMask);
       assertSaysSomething(call.incoming.transport, patch, request.updateMask);
       return call.change(async (tx, caller) => {
-        const { owner, token } = await requireToken(tx, caller, request);
+        const { owner, token } = await requireToken(tx, viewer(caller), request);
         const named = request.token?.name;
         if (named && named !== token.id && !token.hashes.includes(hashSecret(named))) {
           throw new ServiceError(
@@ -172,7 +152,11 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     },
 
     async deleteToken(request, call) {
-      const token = await end(call, request.descendants, (tx, caller) => requireToken(tx, caller, request));
+      const token = await end(call, request.descendants, async (tx, caller) => {
+        const found = await requireToken(tx, viewer(caller), request);
+        assertAllowed(mustBeUnlocked(found.token, 'The token'));
+        return found;
+      });
       return { token: { ...token, name: request.name } };
     },
 
@@ -191,6 +175,8 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       return { token };
     },
 
+    ...bulkTokenHandlers({ store, settings, lastUse }),
+
     async rotateToken(request, call) {
       const graceMs = request.graceSecs * 1000;
       if (graceMs > LIMITS.longestLifeMs) {
@@ -199,14 +185,14 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
           `grace_secs is limited to ${LIMITS.longestLifeMs / 1000}, which is 30 days.`,
         );
       }
-      const found = await call.rehearse((tx, caller) => requireToken(tx, caller, request));
+      const found = await call.rehearse((tx, caller) => requireToken(tx, viewer(caller), request));
       const kind = {
         username: request.username,
         isKey: found.token.kind === 'access_key',
         password: request.password,
       };
       return withNewSecret(call, kind, (secret) => async (tx, caller) => {
-        const { owner, token } = await requireToken(tx, caller, request);
+        const { owner, token } = await requireToken(tx, viewer(caller), request);
         return show(
           tx,
           await rotateToken(tx, settings, caller, { owner, token }, { secret, graceMs }),
@@ -217,7 +203,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
     async revokeTokens({ username, persistent, issued }, call) {
       const [{ cache }, asker] = [store, callerOf(call)];
-      const user = await requireOwner(cache, asker, username);
+      const user = await requireOwner(cache, viewer(asker), username);
       const value = String(user.uid);
       const choices = [wholeChoice({ by: 'uid', value, kinds: persistent ? 'all' : 'logins' })];
       if (issued) choices.push(wholeChoice({ by: 'sponsor', value }));
@@ -225,7 +211,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         allOf(mayReachToken(cache.world, asker, token), mayEndIssued(cache.world, asker, user, owner)),
       );
       await call.change(async (tx, caller) => {
-        if ((await requireOwner(tx, caller, username)).uid !== user.uid) throw userNotFound(username);
+        if ((await requireOwner(tx, viewer(caller), username)).uid !== user.uid) throw userNotFound(username);
         for (const choice of choices) await endChosen(tx, choice, user);
       });
       return { revoked };
@@ -241,7 +227,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         username: user.name,
         sub: user.name,
         uid: user.uid,
-        scope: await scopeClaim(store.cache, holder),
+        scope: scopeClaim(await assuredGrants(store.cache, holder)),
         tokenType: 'Bearer',
         exp: token.expiresAt ? toSeconds(token.expiresAt) : undefined,
         iat: toSeconds(token.createdAt),

@@ -1,4 +1,5 @@
 import { type Filter, requiredConditions } from '../../api/query/filter.js';
+import { emailKeyOf } from '../../model/email.js';
 import type { User } from '../../model/records.js';
 import type { Table } from '../../store/table.js';
 import type { IndexName, IndexValue } from '../../store/tables.js';
@@ -37,7 +38,14 @@ function chooseIndex(filter: Filter | undefined): [IndexName<'users'>, IndexValu
     const index = INDEXED_FIELDS[condition.path.name];
     if (!index || condition.negated) continue;
     const values = [...condition.values] as IndexValue[];
-    return [index, index.endsWith('Key') ? values.map((value) => String(value).toLowerCase()) : values];
+    return [
+      index,
+      index.endsWith('Key')
+        ? values.map((value) =>
+            index === 'emailKey' ? emailKeyOf(String(value)) : String(value).toLowerCase(),
+          )
+        : values,
+    ];
   }
   return undefined;
 }

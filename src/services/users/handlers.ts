@@ -9,7 +9,7 @@ import { authorOf } from '../../directory/author.js';
 import { requireUser } from '../../directory/find-user.js';
 import { endTokens } from '../../directory/revoke.js';
 import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
-import { invalid, required } from '../../model/errors.js';
+import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import type { User } from '../../model/records.js';
 import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
 import { settled } from '../../policy/tree.js';
@@ -18,7 +18,7 @@ import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { withPersonalGroups } from '../../policy/world.js';
 import { MEMBERSHIP, membershipsOf, TIE_BREAK } from '../messages/membership.js';
 import { toUserMessage, USER } from '../messages/user.js';
-import { type Dependencies, type Item, matchUsers, runBulk, runOne } from './bulk.js';
+import { type Dependencies, type Item, matchUsers, namesById, runBulk, runOne } from './bulk.js';
 import { candidateUsers } from './candidates.js';
 
 export function userHandlers(dependencies: Dependencies): Handlers<'UserService'> {
@@ -82,14 +82,27 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
     async batchUpdateUsers({ updates, q, user, updateMask, upsert, allOrNone, cas: casText }, call) {
       const cas = parseCas(USER, casText);
       if (!q && !user) {
+        const idOf = (user?: { name: string; id: string }) => (user?.name ? '' : (user?.id ?? ''));
+        const names = await namesById(
+          dependencies,
+          call,
+          updates.map(({ user }) => idOf(user)).filter(Boolean),
+        );
         const items = updates.map((update): Item => {
-          const name = update.user?.name ?? '';
+          const id = idOf(update.user);
+          const name = (id ? names.get(id) : update.user?.name) ?? '';
           const patch = patchOf(USER, update.user, update.updateMask);
           assertSaysSomething(call.incoming.transport, patch, update.updateMask);
           return {
-            value: { ...patch, name },
+            value: { ...patch, name, id },
             patch,
-            run: async (users) => (await users.update(name, patch, { upsert, cas })).user,
+            async run(users) {
+              if (!id) return (await users.update(name, patch, { upsert, cas })).user;
+              const missing = new ServiceError('USER_NOT_FOUND', `There is no user with _id ${quote(id)}.`);
+              const { user } = await (name ? users.update(name, patch, { cas }) : Promise.reject(missing));
+              // The name may have passed to another user since it was looked up.
+              return user.id === id ? user : Promise.reject(missing);
+            },
           };
         });
         return runBulk(dependencies, call, items, allOrNone);

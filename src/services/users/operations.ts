@@ -10,6 +10,7 @@ import { draftChange, draftUser, insertUser, removeUser, saveUser } from '../../
 import { invalid, quote, required } from '../../model/errors.js';
 import type { User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { marksIn } from '../../model/stamp.js';
 import { isSelf, isSuper } from '../../policy/actions.js';
 import { changedGrants, withRoles } from '../../policy/grants.js';
 import { mayReadUser } from '../../policy/reading.js';
@@ -87,8 +88,8 @@ export class UserOperations {
   }
 
   private toFields(patch: Patch, name: string, before?: User): Partial<User> {
-    const { pw, roles, certificates, ...plain } = patch;
-    const fields: Partial<User> = plain;
+    const { pw, roles, certificates, sis, ...plain } = patch;
+    const fields: Partial<User> = { ...plain, ...marksIn(sis) };
     if (roles) fields.roles = withRoles(this.tx.world, before ?? { roles: [] }, roles);
     if (certificates) fields.certificates = toFingerprints(certificates);
     if (pw !== undefined) {

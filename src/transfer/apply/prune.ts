@@ -8,11 +8,11 @@ import type { Tables } from '../../store/table.js';
 import type { Declaration } from './declaration.js';
 import type { Step } from './reconcile.js';
 
-/** What `--prune` does. Super users are kept, or a file without `admin` would lock its operator out. */
+/** What `--prune` does. Locked users are kept, and super users, or a file without `admin` would lock its operator out. */
 export interface Pruning {
   users: Step[];
   groupsAndRoles: Step[];
-  keptSuperUsers: Set<string>;
+  kept: Set<string>;
 }
 
 /** The steps that delete what the file's sections do not have, apart from the groups and roles that its entries refer to. */
@@ -21,7 +21,7 @@ export async function pruneSteps(
   author: Author,
   { roles, groups, users }: Declaration,
 ): Promise<Pruning> {
-  const pruning: Pruning = { users: [], groupsAndRoles: [], keptSuperUsers: new Set() };
+  const pruning: Pruning = { users: [], groupsAndRoles: [], kept: new Set() };
   const declared = new Map(users?.map((user) => [user.name, user]));
   for await (const { name } of users ? tables.users.scan() : []) {
     const keys = declared.get(name)?.keys.map((key) => key.name);
@@ -31,7 +31,8 @@ export async function pruneSteps(
       if (keys) {
         for (const token of await tx.tokens.find('uid', user.uid))
           if (token.kind === 'access_key' && !keys.includes(token.keyName)) await endToken(tx, token);
-      } else if (user.superUser) pruning.keptSuperUsers.add(name);
+      } else if (user.superUser || user.locked)
+        pruning.kept.add(`the ${user.superUser ? 'super' : 'locked'} user ${name}`);
       else await removeUser(tx, user);
     });
   }

@@ -18,7 +18,7 @@ const SLICE_MS = 100;
 export interface Applied {
   /** What the audit trail records. */
   happenings: Happening[];
-  keptSuperUsers: Iterable<string>;
+  kept: Iterable<string>;
 }
 
 /**
@@ -34,7 +34,7 @@ export async function apply(
 ): Promise<Applied> {
   if (!options.dryRun) await tidy(store);
   const pruning = await pruneSteps(store.tables, author, options.prune ? declaration : {});
-  const { keptSuperUsers } = pruning;
+  const { kept } = pruning;
   const run = async (tx: Transaction, steps: Step[]) => {
     tx.inFull = true;
     const changing: Step[] = [];
@@ -47,15 +47,14 @@ export async function apply(
   };
   const all = [...reconcileSteps(author, declaration, hashes), ...pruning.users, ...pruning.groupsAndRoles];
   const { changing, happenings } = await store.preview((tx) => run(tx, all));
-  if (options.dryRun) return { happenings, keptSuperUsers };
-  if (happenings.length <= ONE_COMMIT)
-    return { ...(await commit(store, (tx) => run(tx, changing))), keptSuperUsers };
+  if (options.dryRun) return { happenings, kept };
+  if (happenings.length <= ONE_COMMIT) return { ...(await commit(store, (tx) => run(tx, changing))), kept };
 
   const withdrawals = await store.preview((tx) =>
     run(tx, [...pruning.users, ...withdrawSteps(author, declaration)]),
   );
   await inSlices(store, [...withdrawals.changing, ...changing]);
-  return { happenings, keptSuperUsers };
+  return { happenings, kept };
 }
 
 const commit = <R>(store: Store, work: (tx: Transaction) => Promise<R>): Promise<R> =>

@@ -19,6 +19,9 @@ export function addServiceRoutes(
     reply.header('cache-control', 'no-store').send({ status: 'SERVING' }),
   );
 
+  // SIS's clients ask this to see whether the server is there.
+  app.head('/', (_request, reply) => reply.send());
+
   app.get('/readyz', async (_request, reply) => {
     const ready =
       store.fresh ||

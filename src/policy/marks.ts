@@ -1,0 +1,42 @@
+import { quote } from '../model/errors.js';
+import type { Marks, Token, User } from '../model/records.js';
+import { changedGrants } from './grants.js';
+import { outlasts } from './tokens.js';
+import { ALLOWED, deny, type Verdict } from './verdict.js';
+import { covers, type World } from './world.js';
+
+/** What `locked` and `immutable` forbid. They guard against slips, so whatever only takes access away goes through. */
+
+export function mustBeUnlocked({ locked }: Marks, what: string): Verdict {
+  return locked
+    ? deny('LOCKED', `${what} is locked, and cannot be deleted until _sis.locked is cleared.`)
+    : ALLOWED;
+}
+
+const immutable = (what: string): Verdict =>
+  deny('IMMUTABLE', `${what} is immutable, and cannot be changed until _sis.immutable is cleared.`);
+
+const differ = <R>(before: R, after: R, ...fields: (keyof R)[]): boolean =>
+  fields.some((field) => JSON.stringify(before[field]) !== JSON.stringify(after[field]));
+
+/** A new password is let through, since it is how a stolen one is revoked. */
+export function mayChangeMarkedUser(world: World, before: User, after: User): Verdict {
+  if (!before.immutable || !after.immutable) return ALLOWED;
+  const gains = changedGrants(world, before.roles, after.roles).some(
+    ({ before: was, after: is }) =>
+      is && !(was && covers(world, was.role, is.role) && !outlasts(is.expiresAt, was.expiresAt)),
+  );
+  const changed =
+    gains ||
+    (after.superUser && !before.superUser) ||
+    (before.disabled && !after.disabled) ||
+    after.certificates.some((certificate) => !before.certificates.includes(certificate)) ||
+    differ(before, after, 'name', 'email', 'realName', 'verified', 'parentGroup', 'tags', 'locked');
+  return changed ? immutable(`User ${quote(before.name)}`) : ALLOWED;
+}
+
+export function mayChangeMarkedToken(before: Token, after: Token): Verdict {
+  const changed =
+    differ(before, after, 'desc', 'tags', 'locked') || outlasts(after.expiresAt, before.expiresAt);
+  return before.immutable && after.immutable && changed ? immutable('The token') : ALLOWED;
+}
