@@ -6,6 +6,7 @@ import type { Settings } from '../model/settings.js';
 import { readDeclaration } from '../transfer/apply/declaration.js';
 import { hashPasswords } from '../transfer/apply/passwords.js';
 import { apply } from '../transfer/apply/run.js';
+import { withEncoding } from '../transfer/text-file.js';
 import { withStore } from './with-store.js';
 
 export interface ApplyOptions {
@@ -16,7 +17,9 @@ export interface ApplyOptions {
 
 /** What is printed is what the audit trail records. */
 export async function applyFile(settings: Settings, path: string, options: ApplyOptions): Promise<void> {
-  const declaration = await readDeclaration({ path, encoding: options.encoding }, process.env);
+  const { file, notice } = await withEncoding({ path, encoding: options.encoding });
+  if (notice) console.error(printable(`${path}: ${notice}.`));
+  const declaration = await readDeclaration(file, process.env);
   const author = { name: OPERATOR, settings };
   const { happenings, kept } = await withStore(
     settings,

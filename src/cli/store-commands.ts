@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { SETTING_NAMES } from '../model/settings.js';
 import type { ApplyOptions } from './apply.js';
+import { repeated } from './remote/command.js';
 import { settingsOf, withSettings } from './settings-options.js';
 import type { ImportOptions } from './transfer.js';
 
@@ -36,6 +37,11 @@ export function addStoreCommands(program: Command): void {
     .description("Add SIS's users and tokens or a CSV of users to the store, or restore an export.")
     .argument('<file...>', 'files, whose formats are told from their content')
     .option(...dryRun)
+    .option(
+      '--column <name=Header>',
+      'Which column of a table holds what, such as name=Login. May be repeated.',
+      repeated,
+    )
     .option('--skip-bad', 'Import the good records even if some are bad.')
     .option(...encoding)
     .action(async (files: string[], options: ImportOptions, command: Command) =>

@@ -3,32 +3,39 @@ import { rename, rm, stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { pipeline } from 'node:stream/promises';
 import { Hasher } from '../credentials/passwords/hasher.js';
-import { CommandError } from '../model/errors.js';
+import { CommandError, quote } from '../model/errors.js';
 import { OPERATOR } from '../model/origin.js';
 import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
 import { openBackend } from '../server/open-store.js';
 import { exportLines } from '../transfer/export.js';
-import { BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
+import { LARGEST_BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
+import { toChosen } from '../transfer/table/columns.js';
 import { withStore } from './with-store.js';
 
 export interface ImportOptions {
   dryRun?: boolean;
   skipBad?: boolean;
   encoding?: string;
+  column?: string[];
 }
 
 export async function importFiles(
   settings: Settings,
   paths: string[],
-  { dryRun = false, skipBad = false, encoding }: ImportOptions,
+  { dryRun = false, skipBad = false, encoding, column = [] }: ImportOptions,
 ): Promise<void> {
-  const hasher = new Hasher({ hashConcurrency: Math.min(4, availableParallelism()), hashQueue: BATCH });
+  const hasher = new Hasher({
+    hashConcurrency: Math.min(4, availableParallelism()),
+    hashQueue: LARGEST_BATCH,
+  });
+  const columns = toChosen(column);
   const summary = await withStore(settings, dryRun ? 'scratch' : 'create', async (store) => {
     const importer = {
       store,
       hasher,
+      columns,
       disputedNames: new Set<string>(),
       author: { name: OPERATOR, settings },
     };
@@ -40,6 +47,11 @@ export async function importFiles(
   const bad = `${summary.bad} bad ${summary.bad === 1 ? 'record' : 'records'}`;
   if (summary.bad > 0 && !skipBad)
     throw new CommandError(`${bad}, so nothing was imported. Mend the files, or pass --skip-bad.`);
+  const groups = summary.newGroups.map(quote);
+  if (groups.length > 0)
+    console.error(
+      `${summary.written ? 'Created' : 'Would create'} the top-level ${groups.length === 1 ? 'group' : 'groups'} that roles name: ${groups.slice(0, 20).join(', ')}${groups.length > 20 ? ` and ${groups.length - 20} more` : ''}.`,
+    );
   for (const line of describe(summary)) console.log(line);
   if (summary.bad > 0) console.log(`Skipped ${bad}.`);
   if (dryRun) console.log('This was a dry run: nothing was changed.');

@@ -26,7 +26,7 @@ export const LIMITS = {
   ancestorsPerToken: 100,
   /** The users and roles that a bulk call changes with `all_or_none`, which must be one commit. */
   changesAtOnce: 5000,
-  /** A stored record as JSON. Only a token's scopes come near it, and MongoDB could not commit a much larger one. */
+  /** A stored token as JSON. The limits on their fields keep other records far below it, and MongoDB could not commit a much larger one. */
   recordBytes: 2 * 1024 * 1024,
   /** The longest life of an exchanged token, and the longest grace period of a rotated secret. */
   longestLifeMs: 30 * 24 * 60 * 60 * 1000,

@@ -2,7 +2,7 @@ import { breathe } from '../model/pace.js';
 import type { Records, TableName } from '../model/records.js';
 import type { Reader } from './backend.js';
 import { Table } from './table.js';
-import { type IndexName, indexOf, type IndexValue, indexValues, type Key, keyOf } from './tables.js';
+import { BY_KEY, type IndexName, indexOf, type IndexValue, indexValues, type Key, keyOf } from './tables.js';
 import { validated } from './validate.js';
 
 const MOST_PRELOADED = 1000;
@@ -21,7 +21,7 @@ export class DraftTable<T extends TableName> {
   /** For each index that was asked about: the keys of edits that have had each value. */
   private readonly indexes = new Map<string, Map<IndexValue, Set<Key>>>();
 
-  private readonly preloaded = new Map<string, Records[T][]>();
+  private readonly preloaded = new Map<string, Map<IndexValue, Records[T][]>>();
 
   constructor(
     readonly name: T,
@@ -33,13 +33,15 @@ export class DraftTable<T extends TableName> {
 
   async get(key: Key): Promise<Records[T] | undefined> {
     const edit = this.edits.get(key);
-    return edit ? edit.after : this.stored.get(key);
+    if (edit) return edit.after;
+    const known = this.preloaded.get(BY_KEY)?.get(key);
+    return known ? known[0] : this.stored.get(key);
   }
 
   /** With a `limit`, at least that many if there are as many. */
   async find(index: IndexName<T>, value: IndexValue, limit?: number): Promise<Records[T][]> {
     const stored =
-      this.preloaded.get(`${index} ${value}`) ??
+      this.preloaded.get(index)?.get(value) ??
       (await (limit ? this.firstStored(index, value, limit) : this.stored.find(index, value)));
     return [...stored.filter((row) => !this.edits.has(this.keyOf(row))), ...this.edited(index, value, limit)];
   }
@@ -55,12 +57,18 @@ export class DraftTable<T extends TableName> {
       const found = new Map(anyOf.map((value) => [value, [] as Records[T][]]));
       for (const row of rows)
         for (const value of indexValues(row, indexOf(this.name, index))) found.get(value)?.push(row);
-      for (const [value, holders] of found) this.preloaded.set(`${index} ${value}`, holders);
+      const known = this.preloaded.get(index) ?? new Map<IndexValue, Records[T][]>();
+      for (const [value, holders] of found) known.set(value, holders);
+      this.preloaded.set(index, known);
     }
   }
 
   hasPreloaded(index: IndexName<T>, value: IndexValue): boolean {
-    return this.preloaded.has(`${index} ${value}`);
+    return this.preloaded.get(index)?.has(value) ?? false;
+  }
+
+  forgetPreloaded(): void {
+    this.preloaded.clear();
   }
 
   /** The records that this transaction has written and that have a value. */

@@ -66,13 +66,17 @@ export const TABLES = {
 
 export const TABLE_NAMES = Object.keys(TABLES) as TableName[];
 
-export type IndexName<T extends TableName> = keyof (typeof TABLES)[T]['indexes'] & string;
+/** Stands for a table's key where an index is named. */
+export const BY_KEY = 'key';
+
+export type IndexName<T extends TableName> = (keyof (typeof TABLES)[T]['indexes'] & string) | typeof BY_KEY;
 
 export function indexesOf(table: TableName): [string, IndexSpec][] {
   return Object.entries<IndexSpec>(TABLES[table].indexes);
 }
 
 export function indexOf(table: TableName, name: string): IndexSpec {
+  if (name === BY_KEY) return { path: TABLES[table].key, unique: true };
   const spec = (TABLES[table].indexes as Record<string, IndexSpec>)[name];
   if (!spec) throw new Error(`${table} has no index ${name}`);
   return spec;

@@ -6,22 +6,24 @@ import { breathe } from '../model/pace.js';
 import type { Records, TableName } from '../model/records.js';
 import { SCHEMAS } from './schemas.js';
 
-/** Records are never changed in place, so one that has passed need not be looked at again. */
-const passed = new WeakSet<object>();
+/** Records are never changed in place, so a draft that has just passed need not be looked at again when it is stored. */
+const passed: Partial<Record<TableName, object>> = {};
 
 /** Fills in a record's defaults, or throws an error that names the first field to break its rule. */
 export async function validated<T extends TableName>(
   table: T,
   fields: Partial<Records[T]>,
 ): Promise<Records[T]> {
-  if (passed.has(fields)) return fields as Records[T];
+  if (passed[table] === fields) return fields as Records[T];
   await breathe();
   const row = completerOf(SCHEMAS[table], '')(fields);
-  if (table !== 'events' && Buffer.byteLength(JSON.stringify(row)) > LIMITS.recordBytes) {
-    const hint = table === 'tokens' ? " A scope counts each of its groups with all its role's actions." : '';
-    throw new ServiceError('LIMIT_EXCEEDED', `A record of ${table} is limited to 2 MiB.${hint}`);
+  if (table === 'tokens' && Buffer.byteLength(JSON.stringify(row)) > LIMITS.recordBytes) {
+    throw new ServiceError(
+      'LIMIT_EXCEEDED',
+      "A token is limited to 2 MiB. A scope counts each of its groups with all its role's actions.",
+    );
   }
-  passed.add(row);
+  passed[table] = row;
   return row as Records[T];
 }
 

@@ -1,38 +1,61 @@
 import { isDeepStrictEqual } from 'node:util';
-import { assertUsableHash } from '../credentials/passwords/foreign.js';
 import { hashSecret } from '../credentials/tokens/secret.js';
-import type { Author } from '../directory/author.js';
 import { draftUser, insertUser } from '../directory/users.js';
+import { emailKeyOf } from '../model/email.js';
 import { invalid, quote } from '../model/errors.js';
-import { isObject, parseJson } from '../model/json-text.js';
-import { localGrant } from '../model/maps.js';
-import { toBoolean } from '../model/parsers.js';
-import type { HeldGrant, User } from '../model/records.js';
-import { roleNamed } from '../policy/world.js';
+import { sortedGrants } from '../model/maps.js';
+import { LOCAL, type User } from '../model/records.js';
+import { liveGrants } from '../policy/grants.js';
+import type { World } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
-import { type Column, readTable } from './csv-table.js';
-import { badEntry, badRecord, type Outcome, type Source } from './source.js';
+import { badEntry, badRecord, type Entry, type Importer, type Outcome, type Source } from './source.js';
+import { type Fields, nameOf, toFields } from './table/fields.js';
+import { type Cells, readTable, type Row } from './table/read.js';
 
-type Cells = Partial<Record<Column, string>>;
+type GoodRow = Extract<Row, { cells: Cells }>;
+
+const COMPARED = {
+  email: 'email',
+  realName: 'real name',
+  roles: 'roles',
+  parentGroup: 'parent group',
+  disabled: 'disabled',
+} as const;
 
 /** A CSV or TSV file of users, or nothing if the text is not one. */
 export function csvSource(
   path: string,
   text: string,
-  author: Author,
-  knownGroups: Iterable<string>,
+  { author, store, columns }: Importer,
 ): Source | undefined {
-  const table = readTable(path, text);
+  const table = readTable(path, text, columns);
   if (!table) return undefined;
-  const firstLines = new Map<string, number>();
-  const spellings = new Map([...knownGroups].map((group) => [group.toLowerCase(), group]));
+  const spellings = new Map(
+    [...store.cache.world.groups.keys()].map((group) => [group.toLowerCase(), group]),
+  );
 
-  async function write(tx: Transaction, line: number, cells: Cells): Promise<Outcome> {
-    const fields = toFields(tx, author, cells);
-    const key = fields.name.toLowerCase();
-    const first = firstLines.get(key) ?? line;
-    if (key && first !== line) throw badRecord(`name ${quote(fields.name)} is on line ${first} too`);
-    firstLines.set(key, line);
+  /** The rows of one user, and the key that marks them as imported. */
+  function entryOf(key: string, rows: [GoodRow, ...GoodRow[]]): Entry {
+    let known: { fields: Fields; mark: string } | undefined;
+    const read = (world: World) =>
+      (known ??= withMark(key, merged(rows.map((row) => toFields(world, author.settings, row)))));
+    return {
+      line: rows[0].line,
+      kind: 'users',
+      reads(world) {
+        const { fields, mark } = read(world);
+        return { nameKey: key, emailKey: emailKeyOf(fields.email ?? ''), mark };
+      },
+      write: async (tx) => write(tx, key, read(tx.world)),
+    };
+  }
+
+  async function write(
+    tx: Transaction,
+    key: string,
+    { fields: given, mark }: { fields: Fields; mark: string },
+  ): Promise<Outcome> {
+    const fields = given.roles ? { ...given, roles: liveGrants(tx.world, { roles: given.roles }) } : given;
     for (const { group } of fields.roles ?? []) {
       const known = tx.world.group(group) ? group : (spellings.get(group.toLowerCase()) ?? group);
       if (known !== group)
@@ -42,10 +65,12 @@ export function csvSource(
         );
       spellings.set(group.toLowerCase(), group);
     }
-
     const existing = await tx.users.findOne('nameKey', key);
-    if (existing) return assertSame(existing, fields);
-    const mark = `csv-row ${hashSecret(JSON.stringify([key, fields.email, fields.roles?.map(({ group, role }) => ({ group, role }))]))}`;
+    if (existing)
+      return assertSame(
+        { ...existing, roles: liveGrants(tx.world, existing).filter(({ source }) => source === LOCAL) },
+        fields,
+      );
     if (await tx.imported.get(mark))
       return { leftOut: 'this row was imported before, and its user has since been deleted or renamed' };
     const { uid } = await insertUser(tx, author, await draftUser(tx, author, fields));
@@ -53,75 +78,60 @@ export function csvSource(
     return 'added';
   }
 
-  return {
-    path,
-    format: 'users',
-    notices: table.ignored.length > 0 ? [`ignoring the columns ${table.ignored.map(quote).join(', ')}`] : [],
-    *entries() {
-      for (const row of table.rows) {
-        const { line } = row;
-        yield 'problem' in row
-          ? badEntry(line, row.problem)
-          : { line, kind: 'users', write: (tx) => write(tx, line, row.cells) };
-      }
-    },
-  };
-}
-
-function toFields(tx: Transaction, { settings }: Author, cells: Cells): Partial<User> & { name: string } {
-  const { name = '', email, realName, roles, hash, disabled } = cells;
-  // Spreadsheets capitalise, and login takes a name in any case.
-  const lower = name.toLowerCase();
-  const fields: Partial<User> = { email };
-  if (realName !== undefined) fields.realName = realName.replace(/\s+/g, ' ').normalize('NFC');
-  if (roles !== undefined) fields.roles = parseRoles(tx, roles);
-  if (hash) assertUsableHash('the password column', (fields.pw = hash));
-  if (disabled) {
-    fields.disabled = toBoolean(disabled);
-    if (fields.disabled === undefined) throw invalid('disabled', `must be yes or no, not ${quote(disabled)}`);
+  const entries: Entry[] = [];
+  const rowsByName = new Map<string, [GoodRow, ...GoodRow[]]>();
+  for (const row of table.rows) {
+    if ('problem' in row) {
+      entries.push(badEntry(row.line, row.problem));
+      continue;
+    }
+    const name = nameOf(author.settings, row.cells);
+    const key = name.toLowerCase();
+    const earlier = key ? rowsByName.get(key) : undefined;
+    if (!earlier) entries.push(entryOf(key, rowsByName.set(key, [row]).get(key) as [GoodRow]));
+    // With a column for the group, a user takes a row for each.
+    else if (row.cells.group !== undefined) earlier.push(row);
+    else entries.push(badEntry(row.line, `name ${quote(name)} is on line ${earlier[0].line} too`));
   }
-  const fits = (text: string) => text.length <= 256 && settings.usernamePattern.test(text);
-  return { ...fields, name: !fits(name) && fits(lower) ? lower : name };
+  const notices =
+    table.ignored.length > 0 ? [`ignoring the columns ${table.ignored.map(quote).join(', ')}`] : [];
+  return { path, format: 'users', notices, entries: () => entries };
 }
 
-/** `ops:admin; dev:user`, or a JSON object for group names that hold a separator. */
-export function parseRoles({ world }: Pick<Transaction, 'world'>, text: string): HeldGrant[] {
-  const grants = new Map<string, string>();
-  for (const [group, role] of text.startsWith('{') ? jsonPairs(text) : textPairs(text)) {
-    if (grants.has(group)) throw invalid('roles', `names group ${quote(group)} twice`);
-    grants.set(
-      group,
-      roleNamed(world, role) || !roleNamed(world, role.toLowerCase()) ? role : role.toLowerCase(),
-    );
+/** A later row may leave out what an earlier one has said. */
+function merged(rows: Fields[]): Fields {
+  const fields = { ...(rows[0] as Fields) };
+  for (const row of rows.slice(1)) {
+    for (const field of ['email', 'realName', 'parentGroup', 'disabled', 'pw'] as const) {
+      if ((row[field] ?? '') === '') continue;
+      if ((fields[field] ?? '') !== '' && fields[field] !== row[field])
+        throw badRecord(
+          `the rows of ${quote(fields.name)} differ in ${field === 'pw' ? 'password hash' : COMPARED[field]}`,
+        );
+      Object.assign(fields, { [field]: row[field] });
+    }
   }
-  return [...grants.keys()].sort().map((group) => localGrant({ group, role: grants.get(group) as string }));
+  if (!fields.roles) return fields;
+  const grants = sortedGrants(rows.flatMap(({ roles = [] }) => roles));
+  const twice = grants.find(
+    ({ group, role }, i) => group === grants[i + 1]?.group && role === grants[i + 1]?.role,
+  );
+  if (twice) throw invalid('roles', `names the role ${quote(twice.role)} in ${quote(twice.group)} twice`);
+  return { ...fields, roles: grants };
 }
 
-function jsonPairs(text: string): [string, string][] {
-  const json = parseJson(text, 'roles');
-  if (isObject(json) && Object.values(json).every((role) => typeof role === 'string'))
-    return Object.entries(json) as [string, string][];
-  throw invalid('roles', 'must map each group to the name of a role');
-}
-
-function textPairs(text: string): [string, string][] {
-  const items = text.split(/[;,|\n]/).filter((item) => item.trim());
-  return items.map((item) => {
-    const [group, role, ...rest] = item.split(/[:=]/).map((part) => part.trim().normalize('NFC'));
-    if (!group || !role || rest.length > 0)
-      throw invalid('roles', `has ${quote(item.trim())}. Write group:role, with ";" between pairs`);
-    return [group, role];
-  });
+function withMark(key: string, fields: Fields): { fields: Fields; mark: string } {
+  const roles = fields.roles?.map(({ group, role }) => ({ group, role }));
+  return { fields, mark: `csv-row ${hashSecret(JSON.stringify([key, fields.email, roles]))}` };
 }
 
 /** The hash is not compared, since a login replaces it. */
-function assertSame(existing: User, fields: Partial<User>): Outcome {
-  const columns = { email: 'email', realName: 'real name', roles: 'roles', disabled: 'disabled' } as const;
-  const differing = (Object.keys(columns) as (keyof typeof columns)[]).filter(
+function assertSame(existing: User, fields: Fields): Outcome {
+  const differing = (Object.keys(COMPARED) as (keyof typeof COMPARED)[]).filter(
     (field) => field in fields && !isDeepStrictEqual(fields[field], existing[field]),
   );
   if (differing.length === 0) return 'unchanged';
-  const names = differing.map((field) => columns[field]).join(' and ');
+  const names = differing.map((field) => COMPARED[field]).join(' and ');
   throw badRecord(
     `user ${quote(existing.name)} exists and differs in ${names}. An import changes no user who exists`,
   );

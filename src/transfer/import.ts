@@ -1,13 +1,17 @@
-import { setTimeout } from 'node:timers/promises';
 import { changeAs } from '../directory/audit/record.js';
+import { betweenSlices } from '../directory/slices.js';
 import { CommandError, ServiceError } from '../model/errors.js';
 import { localOrigin, OPERATOR } from '../model/origin.js';
 import type { Store } from '../store/store.js';
+import { BY_KEY } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Entry, Outcome, Source } from './source.js';
 
 /** Each batch is one transaction, so a running server's changes get their turn in between. */
-export const BATCH = 250;
+const BATCH = 250;
+/** Batches grow while they take less long than this, since a commit costs as much as hundreds of records. */
+const BATCH_MS = 300;
+export const LARGEST_BATCH = 4000;
 
 export interface Observer {
   /** A record that is bad, left out, or added with a warning. */
@@ -20,6 +24,8 @@ export interface Summary {
   counts: Map<string, Record<'added' | 'unchanged' | 'leftOut', number>>;
   bad: number;
   written: boolean;
+  /** The groups that roles name, and that do not exist yet. */
+  newGroups: string[];
 }
 
 /** Rehearses every record first, so that a bad one is known before anything is written. */
@@ -42,20 +48,21 @@ export async function runImport(
       "These are SIS's tokens, and none of its users has been imported. Import sis_users first, or give both files.",
     );
   const sources = given.toSorted((a, b) => Number(a.format === 'tokens') - Number(b.format === 'tokens'));
-  const summary: Summary = { counts: new Map(), bad: 0, written: false };
+  const summary: Summary = { counts: new Map(), bad: 0, written: false, newGroups: [] };
   const wanted = await store.preview((tx) => rehearse(tx, sources, summary, observer));
   if (options.dryRun || (summary.bad > 0 && !options.skipBad)) return summary;
 
-  let [position, written] = [0, 0];
+  let [position, written, size] = [0, 0, BATCH];
   for (const source of sources) {
     const batch: Entry[] = [];
     const flush = async () => {
-      await writeBatch(store, source, batch);
+      const ms = await writeBatch(store, source, batch);
+      size = Math.round(Math.max(BATCH, Math.min(LARGEST_BATCH, 2 * size, (batch.length * BATCH_MS) / ms)));
       observer.progress('Wrote', (written += batch.splice(0).filter(({ kind }) => kind).length));
-      await setTimeout(5);
+      await betweenSlices();
     };
     for await (const entry of source.entries())
-      if (wanted[position++] && batch.push(entry) === BATCH) await flush();
+      if (wanted[position++] && batch.push(entry) >= size) await flush();
     if (batch.length > 0) await flush();
   }
   return { ...summary, written: true };
@@ -70,7 +77,7 @@ async function rehearse(
 ): Promise<boolean[]> {
   const wanted: boolean[] = [];
   for (const source of sources) {
-    for await (const entry of source.entries()) {
+    for await (const entry of preloaded(tx, source.entries())) {
       let outcome = await attempt(tx, entry, true);
       if (typeof outcome === 'object' && 'added' in outcome) {
         observer.record(source.path, entry.line, `${outcome.added}.`);
@@ -90,7 +97,47 @@ async function rehearse(
       }
     }
   }
+  if (sources.every(({ format }) => format !== 'export'))
+    summary.newGroups = [...tx.groups.edits.keys()].map(String);
   return wanted;
+}
+
+async function* preloaded(
+  tx: Transaction,
+  entries: AsyncIterable<Entry> | Iterable<Entry>,
+): AsyncGenerator<Entry> {
+  const ahead: Entry[] = [];
+  for await (const entry of entries) {
+    if (ahead.push(entry) < BATCH && entry.reads) continue;
+    await preload(tx, ahead);
+    yield* ahead.splice(0);
+  }
+  await preload(tx, ahead);
+  yield* ahead;
+}
+
+async function preload(tx: Transaction, entries: Entry[]): Promise<void> {
+  const reads = entries.flatMap((entry) => {
+    try {
+      return entry.reads?.(tx.world) ?? [];
+    } catch {
+      return [];
+    }
+  });
+  if (reads.length === 0) return;
+  for (const draft of [tx.users, tx.imported]) draft.forgetPreloaded();
+  await tx.users.preload(
+    'nameKey',
+    reads.map(({ nameKey }) => nameKey),
+  );
+  await tx.users.preload(
+    'emailKey',
+    reads.flatMap(({ emailKey }) => emailKey || []),
+  );
+  await tx.imported.preload(
+    BY_KEY,
+    reads.map(({ mark }) => mark),
+  );
 }
 
 async function attempt(tx: Transaction, entry: Entry, rehearsal: boolean): Promise<Outcome | ServiceError> {
@@ -104,9 +151,12 @@ async function attempt(tx: Transaction, entry: Entry, rehearsal: boolean): Promi
   }
 }
 
-async function writeBatch(store: Store, { path, format }: Source, batch: Entry[]): Promise<void> {
+/** Returns how long it kept other writers waiting. */
+async function writeBatch(store: Store, { path, format }: Source, batch: Entry[]): Promise<number> {
   await Promise.all(batch.map(async (entry) => entry.prepare?.()));
+  const began = performance.now();
   const work = async (tx: Transaction) => {
+    await preload(tx, batch);
     for (const entry of batch) {
       const outcome = await attempt(tx, entry, false);
       if (!(outcome instanceof ServiceError)) continue;
@@ -117,4 +167,5 @@ async function writeBatch(store: Store, { path, format }: Source, batch: Entry[]
   };
   // An export brings its own audit trail.
   await (format === 'export' ? store.change(work) : changeAs(store, OPERATOR, localOrigin('import'), work));
+  return performance.now() - began;
 }

@@ -5,25 +5,22 @@ import { jsonRecords } from './json-records.js';
 import { exportSource } from './restore.js';
 import { sisEntry } from './sis.js';
 import type { Importer, Source } from './source.js';
-import { readLines, readText, type TextFile } from './text-file.js';
+import { readLines, readText, type TextFile, withEncoding } from './text-file.js';
 
 /** Tells a file's format from its content, never from its name. */
-export async function recognise(file: TextFile, importer: Importer): Promise<Source> {
-  const { path } = file;
+export async function recognise(given: TextFile, importer: Importer): Promise<Source> {
+  const { path } = given;
+  const { file, notice } = await withEncoding(given);
   const first = await firstText(file);
   // mongoexport writes an empty file for an empty collection.
   if (first === undefined)
     return { path, format: 'empty', notices: ['the file is empty'], entries: () => [] };
-  if (/^(\{|\[\s*(\{|\]|$))/.test(first)) return jsonSource(file, importer);
-  const source = csvSource(
-    path,
-    await readText(file),
-    importer.author,
-    importer.store.cache.world.groups.keys(),
-  );
-  if (source) return source;
+  const source = /^(\{|\[\s*(\{|\]|$))/.test(first)
+    ? await jsonSource(file, importer)
+    : csvSource(path, await readText(file), importer);
+  if (source) return { ...source, notices: [...(notice ? [notice] : []), ...source.notices] };
   throw new CommandError(
-    `${path} is not a Gatehouse export, a mongoexport of SIS, or a table whose header has the columns "name" and "email".`,
+    `${path} is not a Gatehouse export, a mongoexport of SIS, or a table whose header has the columns "name" and "email". Name other columns with --column name=Header.`,
   );
 }
 

@@ -1,14 +1,16 @@
 import { createReadStream } from 'node:fs';
-import { open } from 'node:fs/promises';
 import iconv from 'iconv-lite';
-import { CommandError, messageOf, quote } from '../model/errors.js';
+import { CommandError } from '../model/errors.js';
+import { encodingOf } from './encoding.js';
 
 /** The one place where a user's file becomes text. */
 
 export interface TextFile {
   path: string;
-  /** For a file that is not Unicode. A byte-order mark overrules it. */
+  /** For a file that is not Unicode. One that is valid Unicode overrules it. */
   encoding?: string;
+  /** The encoding that it was found to have. */
+  known?: string;
 }
 
 export interface Line {
@@ -16,27 +18,18 @@ export interface Line {
   text: string;
 }
 
-const MARKS: [string, string][] = [
-  ['efbbbf', 'utf-8'],
-  ['fffe0000', 'utf-32le'],
-  ['0000feff', 'utf-32be'],
-  ['fffe', 'utf-16le'],
-  ['feff', 'utf-16be'],
-];
-
-const BINARY_FORMATS: [string, string][] = [
-  ['504b0304', 'a workbook or zip archive. Save it as CSV'],
-  ['d0cf11e0', 'an Excel workbook. Save it as CSV'],
-  ['1f8b', 'compressed. Unpack it first'],
-  ['53514c697465', 'a SQLite database. Use "gatehouse export" on it'],
-];
-
 /** JavaScript strings end at about 512 MiB, and a whole array of records may be one line. */
 const LONGEST_LINE = 256 * 1024 * 1024;
 
+/** Settles a file's encoding once, and says so if that took a guess or overruled the user. */
+export async function withEncoding(file: TextFile): Promise<{ file: TextFile; notice?: string }> {
+  const { encoding, notice } = await encodingOf(file, { guess: true });
+  return { file: { ...file, known: encoding }, notice };
+}
+
 /** Streams a file's lines, whichever of LF, CRLF and CR ends them. */
 export async function* readLines(file: TextFile): AsyncGenerator<Line> {
-  const encoding = await encodingOf(file);
+  const encoding = file.known ?? (await encodingOf(file)).encoding;
   const decoder = iconv.getDecoder(encoding);
   let [number, unfinished, afterCr] = [0, '', false];
   const toLine = (text: string): Line => {
@@ -68,38 +61,7 @@ export async function readText(file: TextFile): Promise<string> {
   return lines.join('\n');
 }
 
-async function encodingOf({ path, encoding }: TextFile): Promise<string> {
-  if (encoding !== undefined && !iconv.encodingExists(encoding)) {
-    throw new CommandError(
-      `--encoding ${quote(encoding)} is unknown. Try windows-1252, windows-1251 or shift_jis.`,
-    );
-  }
-  const start = await readStart(path);
-  const find = (table: [string, string][]) =>
-    table.find(([hex]) => start.toString('hex').startsWith(hex))?.[1];
-  const binary = find(BINARY_FORMATS);
-  if (binary) throw new CommandError(`${path} is ${binary}.`);
-  // Without a mark, UTF-16 shows in the zero half of each ASCII character.
-  const zero = start.filter((byte) => byte === 0).length > start.length / 8 ? start.indexOf(0) : -1;
-  return find(MARKS) ?? encoding ?? (zero < 0 ? 'utf-8' : zero % 2 ? 'utf-16le' : 'utf-16be');
-}
-
-async function readStart(path: string): Promise<Buffer> {
-  try {
-    const handle = await open(path);
-    try {
-      if (!(await handle.stat()).isFile()) throw new Error('it is not a regular file');
-      const { buffer, bytesRead } = await handle.read(Buffer.alloc(256), 0, 256, 0);
-      return buffer.subarray(0, bytesRead);
-    } finally {
-      await handle.close();
-    }
-  } catch (error) {
-    throw new CommandError(`Cannot read ${path}: ${messageOf(error)}`);
-  }
-}
-
-/** A code page cannot be told from its bytes, and a wrong guess would garble names for good. */
+/** Most code pages cannot be told from their bytes, and a wrong guess would garble names for good. */
 function undecodable({ path }: TextFile, encoding: string, line: number): CommandError {
   return new CommandError(
     `${path}:${line}: this line is not ${encoding.toUpperCase()} text. Save the file as UTF-8, or name its code page: ` +

@@ -4,7 +4,7 @@ import argon2 from 'argon2';
 import bcrypt from 'bcrypt';
 import { expect } from 'chai';
 import iconv from 'iconv-lite';
-import { readTable } from '../../dist/src/transfer/csv-table.js';
+import { readTable } from '../../dist/src/transfer/table/read.js';
 import { readText } from '../../dist/src/transfer/text-file.js';
 import { describeServer, expectLive, names, PASSWORD, refused } from '../support/api.js';
 import { useFullCostHashes } from '../support/hashes.js';

@@ -8,6 +8,7 @@ import { ALLOWED } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Tables } from '../../store/table.js';
 import { checkPassword } from '../passwords/check.js';
+import { provesAllOf } from '../passwords/foreign.js';
 import { type Hasher, needsUpgrade } from '../passwords/hasher.js';
 import { assertPasswordSize } from '../passwords/rules.js';
 import type { Throttle } from '../passwords/throttle.js';
@@ -49,7 +50,7 @@ async function prove(
   };
 
   let matched = await checkPassword(dependencies, origin, { account, password, hashes: usable(user, key) });
-  if (user && matched && !key && needsUpgrade(matched))
+  if (user && matched && !key && needsUpgrade(matched) && provesAllOf(matched, password))
     matched = await upgrade(dependencies, origin, user, password);
   if (!user || !matched) throw loginFailed(dependencies.failedLogins, origin, user);
   return {

@@ -3,7 +3,7 @@ import argon2 from 'argon2';
 import { nanoid } from 'nanoid';
 import { ServiceError } from '../../model/errors.js';
 import { FairQueue, OURSELVES, type Waiter } from '../../model/fair-share.js';
-import { argon2Cost, isBcrypt, SIS_WRAP, sisDigest, verifyBcrypt } from './foreign.js';
+import { argon2Cost, hexDigest, SIS_WRAP, verifyForeign } from './foreign.js';
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
 export const COST = { type: argon2.argon2id, memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 } as const;
@@ -17,11 +17,12 @@ export function needsUpgrade(hash: string): boolean {
   return !cost || cost.m < COST.memoryCost || cost.t < COST.timeCost;
 }
 
-/** Other systems hashed the password as it was typed, without normalising it. */
-function matches(hash: string, password: string): Promise<boolean> {
-  if (isBcrypt(hash)) return verifyBcrypt(hash, password);
-  if (hash.startsWith(SIS_WRAP)) return argon2.verify(hash.slice(SIS_WRAP.length), sisDigest(password));
-  return argon2.verify(hash, password.normalize('NFC'));
+/** Ours are of the password in NFC. An imported one, which may look the same, is of the password as it was typed. */
+async function matches(hash: string, password: string): Promise<boolean> {
+  if (hash.startsWith(SIS_WRAP)) return argon2.verify(hash.slice(SIS_WRAP.length), hexDigest(password));
+  for (const form of new Set([password.normalize('NFC'), password]))
+    if (await (verifyForeign(hash, form) ?? argon2.verify(hash, form))) return true;
+  return false;
 }
 
 /** Hashes on Node's thread pool, a few at a time, so that a flood of logins leaves a core for checks. */

@@ -3,6 +3,7 @@ import type { Head, Records, TableName } from '../../model/records.js';
 import type { Reader, Selection, Write } from '../backend.js';
 import { SCHEMAS } from '../schemas.js';
 import {
+  BY_KEY,
   indexesOf,
   indexOf,
   type IndexSpec,
@@ -92,7 +93,7 @@ export class Collections {
         }
         const sort = where && !('equals' in where) ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.
-        const hint = index && indexKeys(index);
+        const hint = where?.index !== BY_KEY && index && indexKeys(index);
         return select(table, toFilter(table, selection), {
           sort,
           skip,
@@ -145,7 +146,7 @@ function indexKeys({ path, unique }: IndexSpec): Record<string, 1> {
 function toFilter(table: TableName, { where, after, descending }: Selection): object {
   const filter: Record<string, object> = {};
   if (where) {
-    filter[indexOf(table, where.index).path] =
+    filter[where.index === BY_KEY ? '_id' : indexOf(table, where.index).path] =
       'equals' in where
         ? { $eq: where.equals }
         : 'anyOf' in where
