@@ -2,7 +2,11 @@
 // on a standalone server. Arguments go to mocha, in place of those suites.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync, statfsSync } from 'node:fs';
 import { startMongo } from './mongod.js';
+
+// Making a database takes dozens of flushes. What survives a crash is the business of test:faults.
+if (existsSync('/dev/shm') && statfsSync('/dev/shm').bavail > 1e6) process.env.TMPDIR = '/dev/shm';
 
 const SUITES = [
   ...['store', 'directory', 'transfer', 'services', 'policy'].map((folder) => `test/${folder}/*.test.js`),

@@ -2,6 +2,7 @@
 import { shapeNamed } from '../../dist/src/api/shape.js';
 import { VERSION } from '../../dist/src/api/package-files.js';
 import { BINDINGS } from '../../dist/src/transports/rest/bindings.js';
+import { EXAMPLES } from './examples.js';
 import { commentOf } from './comments.js';
 
 const schemas = {};
@@ -147,8 +148,10 @@ function operationOf(bindings) {
     parameters: [...new Map(bindings.flatMap(parametersOf).map((each) => [each.name, each])).values()],
     requestBody: schema && {
       content: {
-        ...json(schema),
-        ...(rpc.rules.acceptsForm && { 'application/x-www-form-urlencoded': { schema } }),
+        'application/json': { schema, example: EXAMPLES[rpc.name] },
+        ...(rpc.rules.acceptsForm && {
+          'application/x-www-form-urlencoded': { schema, example: EXAMPLES[rpc.name] },
+        }),
       },
     },
     responses: Object.assign({}, ...bindings.map(responsesOf)),
@@ -172,6 +175,7 @@ export function openApiDocument() {
       description:
         'Says who holds a token, and whether they may act on an object. To try a call, log in below, and give the `name` of the token to Authorize.',
     },
+    servers: [{ url: '.' }],
     tags: [...new Set(BINDINGS.map(({ rpc }) => rpc.descriptor.parent))].map((service) => ({
       name: service.name,
       description: commentOf(service),

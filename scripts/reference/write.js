@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { RPCS } from '../../dist/src/api/rpcs.js';
 import { shapeNamed } from '../../dist/src/api/shape.js';
-import { REASONS, STATUSES } from '../../dist/src/model/errors.js';
+import { HTTP_STATUSES, REASONS, STATUSES } from '../../dist/src/model/errors.js';
 import { BINDINGS } from '../../dist/src/transports/rest/bindings.js';
 import { flagOf, SETTING_NAMES, SETTINGS } from '../../dist/src/model/settings.js';
 import { commentOf } from './comments.js';
@@ -107,7 +107,7 @@ page(
     Object.entries(REASONS).map(([reason, [status, meaning]]) => [
       code(reason),
       status,
-      STATUSES[status].http,
+      HTTP_STATUSES[reason] ?? STATUSES[status].http,
       meaning,
     ]),
   ),
@@ -117,7 +117,7 @@ page(
   'settings',
   'src/model/settings.ts',
   '# Settings',
-  'Each is a flag of `gatehouse serve` and a variable: `--token-ttl` is `GATEHOUSE_TOKEN_TTL`. The flag wins. A duration is a number and one of `ms`, `s`, `m`, `h` and `d`.',
+  'Each is a flag of `gatehouse serve` and a variable: `--token-ttl` is `GATEHOUSE_TOKEN_TTL`. `GATEHOUSE_TOKEN_TTL_FILE` names a file that holds the value. The flag wins, and a line break at the end is dropped. A duration is a number and one of `ms`, `s`, `m`, `h` and `d`.',
   table(
     ['flag', 'default', ''],
     SETTING_NAMES.map((name) => [

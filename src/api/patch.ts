@@ -14,7 +14,9 @@ export function patchOf<M extends object>(shape: Shape, message: M | undefined, 
         .map(({ name }) => name);
   for (const path of paths) {
     const [first = '', within] = path.split('.', 2);
-    const field = shape.byName.get(first) ?? shape.fields.find(({ property }) => property === first);
+    const field =
+      shape.byName.get(first) ??
+      shape.fields.find(({ property, descriptor }) => [property, descriptor.name].includes(first));
     const inner = field?.container === 'one' && typeof field.type === 'object' ? field.type : undefined;
     if (!field || (within !== undefined && !inner))
       throw invalid('update_mask', `names ${quote(path)}, which is not a top-level field`);

@@ -19,7 +19,7 @@ const sizeOf = (items: object): number => (Array.isArray(items) ? items : Object
 
 /** Parts of a list or map of messages. Any other value is its own one part. */
 export async function* piecesOf(field: Field, value: unknown): AsyncGenerator<unknown> {
-  if (!hasItems(field)) return yield value;
+  if (!hasItems(field)) return void (yield value);
   const items: unknown[] = Array.isArray(value) ? value : Object.entries(value as object);
   for (let start = 0; start < items.length; start += ITEMS_AT_ONCE) {
     await breathe();

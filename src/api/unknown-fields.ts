@@ -1,7 +1,8 @@
 import { distance } from 'fastest-levenshtein';
-import { quote, ServiceError, withoutSecrets } from '../model/errors.js';
+import { quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { Pause } from '../model/pace.js';
+import { toHeaderList } from './header-list.js';
 import type { Rpc } from './rpcs.js';
 import type { Field, Shape } from './shape.js';
 
@@ -15,8 +16,6 @@ export interface RequestReader {
   unknowns: Unknowns;
   pause: Pause;
 }
-
-const NAMED_IN_HEADER = 10;
 
 const plain = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '');
 const sorted = (name: string): string => [...name].sort().join('');
@@ -58,12 +57,7 @@ export class UnknownFields implements Unknowns {
 
   /** The value of `x-gatehouse-ignored`. */
   get ignored(): string | undefined {
-    const names = this.seen && [...new Set(this.seen.values())];
-    if (!names?.length) return undefined;
-    const shown = names
-      .slice(0, NAMED_IN_HEADER)
-      .map((name) => encodeURIComponent(withoutSecrets(name).slice(0, 64).toWellFormed()));
-    return [...shown, ...(names.length > shown.length ? ['...'] : [])].join(', ');
+    return this.seen?.size ? toHeaderList([...new Set(this.seen.values())]) : undefined;
   }
 
   note(key: string, prefix: string, ...shapes: Shape[]): void {

@@ -18,7 +18,10 @@ export async function serve(settings: Settings): Promise<void> {
     // A log that cannot be written, as on a full disk, is dropped and does not stop the service.
     pino.destination({ fd: 2, sync: true, maxLength: 1024 * 1024 }).on('error', () => undefined),
   );
+  // Without a listener the signal would end the process, also while it starts.
+  process.on('SIGHUP', () => undefined);
   const server = await startServer(settings, log);
+  process.on('SIGHUP', () => server.reloadTls());
   const signal = new Promise<string>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   const [grpc, http] = [formatEndpoint(server.grpc), formatEndpoint(server.http)];
   log.info({ version: VERSION, grpc, http, store: describeLocation(settings.store) }, 'listening');

@@ -2,11 +2,13 @@ import { type Command, Option } from 'commander';
 import {
   flagOf,
   parseSettings,
-  SETTINGS,
+  SETTING_NAMES,
   type SettingName,
+  SETTINGS,
   type Settings,
   variableOf,
 } from '../model/settings.js';
+import { variable } from './environment.js';
 
 /** Gives a command the flags of the settings that it uses. */
 export function withSettings(command: Command, names: SettingName[]): Command {
@@ -23,4 +25,12 @@ export function withSettings(command: Command, names: SettingName[]): Command {
   return command;
 }
 
-export const settingsOf = (command: Command): Settings => parseSettings(command.opts(), process.env);
+export function settingsOf(command: Command): Settings {
+  const given = Object.entries(command.opts()).filter(([, value]) => typeof value === 'string') as [
+    string,
+    string,
+  ][];
+  const flags = Object.fromEntries(given.map(([name, value]) => [name, value.replace(/[\r\n]+$/, '')]));
+  const variables = SETTING_NAMES.filter((name) => !(name in flags)).map(variableOf);
+  return parseSettings(flags, Object.fromEntries(variables.map((name) => [name, variable(name)])));
+}

@@ -1,7 +1,9 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
+import { describeLocation, isMongoUri } from '../model/store-location.js';
 import { openStore } from '../server/open-store.js';
 import { NoStoreError } from '../store/backend.js';
 import type { Store } from '../store/store.js';
@@ -16,12 +18,16 @@ export async function withStore<R>(
   work: (store: Store) => Promise<R>,
 ): Promise<R> {
   let scratch: string | undefined;
-  const store = await openStore(settings.store, {
-    create: ifMissing === 'create',
-    unchanged: ifMissing === 'scratch',
-  }).catch((error: unknown) => {
+  const unchanged = ifMissing === 'scratch';
+  const store = await openStore(settings.store, { create: false, unchanged }).catch((error: unknown) => {
     if (!(error instanceof NoStoreError) || ifMissing === 'refuse') throw error;
-    return openStore((scratch = mkdtempSync(join(tmpdir(), 'gatehouse-'))));
+    const place = isMongoUri(settings.store) ? describeLocation(settings.store) : resolve(settings.store);
+    console.error(
+      printable(
+        `There is no store in ${place}, so a new one ${unchanged ? 'would be' : 'is'} made. If you meant a server's, name it with --store.`,
+      ),
+    );
+    return openStore(unchanged ? (scratch = mkdtempSync(join(tmpdir(), 'gatehouse-'))) : settings.store);
   });
   try {
     return await work(store);

@@ -24,6 +24,7 @@ export const REASONS = {
     'The caller hung up or its deadline passed, so the work was stopped. Only the log shows it.',
   ],
   MALFORMED_REQUEST: ['INVALID_ARGUMENT', 'The request is not valid HTTP, JSON or protobuf.'],
+  COMPRESSED_BODY: ['INVALID_ARGUMENT', 'The body is compressed.'],
   INVALID_FIELD: ['INVALID_ARGUMENT', 'A field is missing, has the wrong type or breaks its rule.'],
   UNKNOWN_FIELD: [
     'INVALID_ARGUMENT',
@@ -37,6 +38,7 @@ export const REASONS = {
   QUOTA_ABOVE_ANCESTOR: ['INVALID_ARGUMENT', 'A quota exceeds that of a group above.'],
   REQUEST_TIMEOUT: ['DEADLINE_EXCEEDED', 'The request took too long to arrive.'],
   ROUTE_NOT_FOUND: ['NOT_FOUND', 'No route has this method and path.'],
+  METHOD_NOT_ALLOWED: ['NOT_FOUND', 'The path has no route with this method. `allow` names the others.'],
   USER_NOT_FOUND: ['NOT_FOUND', 'There is no such user.'],
   GROUP_NOT_FOUND: ['NOT_FOUND', 'There is no such group.'],
   ROLE_NOT_FOUND: ['NOT_FOUND', 'There is no such role.'],
@@ -60,7 +62,7 @@ export const REASONS = {
   WRONG_PASSWORD: ['PERMISSION_DENIED', 'The current password given to ChangePassword is wrong.'],
   CHECK_DENIED: ['PERMISSION_DENIED', 'The check that `/forward_auth` was asked for is denied.'],
   RPC_UNDECLARED: ['PERMISSION_DENIED', 'The RPC declares no credential.'],
-  REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB. Over REST it is 413.'],
+  REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB.'],
   TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords. Wait as `retry-after` says.'],
   OVERLOADED: ['RESOURCE_EXHAUSTED', 'The server is shedding load. Nothing was changed.'],
   CAS_MISMATCH: ['FAILED_PRECONDITION', 'The object does not match `cas`.'],
@@ -90,6 +92,13 @@ export const REASONS = {
 } as const satisfies Record<string, readonly [Status, string]>;
 
 export type Reason = keyof typeof REASONS;
+
+/** The reasons for which HTTP has a status of its own. */
+export const HTTP_STATUSES: Partial<Record<Reason, number>> = {
+  METHOD_NOT_ALLOWED: 405,
+  REQUEST_TIMEOUT: 408,
+  REQUEST_TOO_LARGE: 413,
+};
 
 /** A failure whose text is written for the caller. Anything else that is thrown stays in the log. */
 export class ServiceError extends Error {

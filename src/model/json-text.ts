@@ -34,7 +34,10 @@ export async function parseLargeJson(text: string, what: string, pause: Pause): 
   const json = parse(frame + text.slice(from), what, 'MALFORMED_REQUEST', (position) =>
     from ? undefined : position,
   );
-  for (const list of [json, ...Object.values(typeof json === 'object' ? (json ?? {}) : {})]) {
+  for (const list of [
+    json,
+    ...Object.values((typeof json === 'object' && json ? json : {}) as Record<string, unknown>),
+  ]) {
     if (!Array.isArray(list)) continue;
     for (const [i, each] of (list as unknown[]).entries())
       if (isObject(each)) list[i] = items[each.item as number];

@@ -36,7 +36,7 @@ export class Tree implements Overview {
   private readonly hidden = new Map<string, Group>();
   private readonly children = new Map<string, Set<string>>();
 
-  constructor(readonly now: () => number = Date.now) {}
+  constructor(readonly now: () => number = () => Date.now()) {}
 
   group(name: string): Group | undefined {
     return this.groups.get(name);

@@ -10,7 +10,7 @@ import { listen, type Port } from '../transports/port.js';
 import { createRestPort } from '../transports/rest/server.js';
 import { createFirstAdmin } from './first-admin.js';
 import { startHousekeeping } from './housekeeping.js';
-import { loadTls } from './tls.js';
+import { loadTls, watchTls } from './tls.js';
 import { createParts, createPipeline } from './wiring.js';
 
 /** At shutdown, how long requests get to arrive and answers to leave. */
@@ -21,6 +21,7 @@ export interface RunningServer {
   http: Endpoint;
   /** Set if this start created `admin`. */
   firstAdmin: { generatedPassword?: string } | undefined;
+  reloadTls(): void;
   /** Takes no more calls, lets the running ones finish, and closes the store. */
   stop(): Promise<void>;
 }
@@ -52,6 +53,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
         'the store does not answer',
       );
   });
+  const renewal = watchTls(settings, log, (next) => ports.forEach((port) => port.renewTls(next)));
   const stopHousekeeping = startHousekeeping(parts);
 
   if (store.backend.warning) log.warn(store.backend.warning);
@@ -63,12 +65,13 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
 
   async function stop(): Promise<void> {
     stopping = true;
+    renewal.stop();
     grpcPort.setServing(false);
     await closePorts(ports, pipeline, settings.shutdownTimeout);
     await stopHousekeeping();
     await store.close();
   }
-  return { grpc, http, firstAdmin, stop };
+  return { grpc, http, firstAdmin, reloadTls: renewal.reload, stop };
 }
 
 async function closePorts(ports: Port[], pipeline: Pipeline, timeoutMs: number): Promise<void> {

@@ -12,6 +12,8 @@ interface Runner<I, R> {
   run(item: I): Promise<R>;
   /** The changes so far that are no records of their own, but will be audit events. */
   extraChanges?(): number;
+  /** Called once its items have run. */
+  finish?(): void;
 }
 
 /**
@@ -58,6 +60,7 @@ export class Bulk<I, R> {
         if (tx.size + extra > room) break;
       }
       if (this.allOrNone && outcomes.some(failed)) undoAll();
+      runner.finish?.();
       return outcomes;
     };
   }

@@ -1,11 +1,14 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
+import type { TlsOptions } from 'node:tls';
 import { CommandError } from '../model/errors.js';
 import { type Endpoint, formatEndpoint } from '../model/parsers.js';
 
 /** One transport, ready to listen. */
 export interface Port {
   server: Server;
+  /** New connections get these certificates. */
+  renewTls(tls: TlsOptions): void;
   /** Tells clients to make no more calls on their connections. */
   drain(): void;
   /** Cuts every connection. */

@@ -3,7 +3,7 @@ import { LIMITS } from '../../model/limits.js';
 import type { Rpc } from '../rpcs.js';
 import { emptyMessage, type Field, type Message, type Shape } from '../shape.js';
 import type { Unknowns } from '../unknown-fields.js';
-import { findPath, namesIn } from './path.js';
+import { findPath, namesIn, resolvePath } from './path.js';
 
 /** What is kept of a message: for each property, all of it or a selection within it. */
 type Kept = Map<string, Kept | 'all'>;
@@ -22,7 +22,9 @@ export function selectionOf(rpc: Rpc, request: Message, fill: boolean, unknowns:
   if (names.length === 0) return undefined;
   const [kept, dropped]: [Kept, Kept] = [new Map(), new Map()];
   for (const name of names) {
-    const path = findPath(shape, name.replace(/^[-+]/, ''));
+    const path = shape.byName.get(name)?.secret
+      ? resolvePath(shape, name, selectionField)
+      : findPath(shape, name.replace(/^[-+]/, ''));
     if (path) keep(name.startsWith('-') ? dropped : kept, path.properties);
     else unknowns.note(name, `${selectionField}: `, shape);
   }

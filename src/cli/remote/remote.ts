@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import { type Message, shapeNamed } from '../../api/shape.js';
-import { messageToJson } from '../../api/to-json.js';
 import { type Client, connect, GatehouseError } from '../../client/index.js';
 import type { ItemOf, ListName, RequestOf } from '../../client/methods.js';
 import { CommandError, messageOf } from '../../model/errors.js';
 import { printable } from '../../model/printable.js';
+import { variable } from '../environment.js';
 import { readLogin, type SavedLogin } from './saved-login.js';
 
 interface ConnectionFlags {
@@ -25,8 +24,11 @@ export class Remote {
   /** Whether the token is the saved one, and not that of GATEHOUSE_TOKEN. */
   readonly usesSavedLogin: boolean;
 
-  constructor(private readonly flags: ConnectionFlags) {
-    const { GATEHOUSE_ADDRESS, GATEHOUSE_TOKEN } = process.env;
+  constructor(
+    flags: ConnectionFlags,
+    private readonly toJson?: (type: string, value: object | undefined) => string,
+  ) {
+    const [GATEHOUSE_ADDRESS, GATEHOUSE_TOKEN] = [variable('GATEHOUSE_ADDRESS'), variable('GATEHOUSE_TOKEN')];
     const last = readLogin();
     const address = flags.address ?? (GATEHOUSE_ADDRESS || last?.address) ?? '127.0.0.1:50051';
     // A saved token goes only to the server that issued it.
@@ -46,9 +48,7 @@ export class Remote {
 
   /** Prints a message of the named type, or a list of them: as the REST API does with --json, else as `lines`. */
   print(type: string, value: object | undefined, lines: string[]): void {
-    const toJson = (message: unknown) => messageToJson(shapeNamed(type), message as Message);
-    const json = () => JSON.stringify(Array.isArray(value) ? value.map(toJson) : toJson(value), undefined, 2);
-    for (const line of this.flags.json ? json().split('\n') : lines) console.log(printable(line));
+    for (const line of this.toJson?.(type, value).split('\n') ?? lines) console.log(printable(line));
   }
 
   async list<M extends ListName>(method: M, request: RequestOf<M>, limit = Infinity): Promise<ItemOf<M>[]> {
@@ -68,7 +68,9 @@ export class Remote {
 export async function withRemote(command: Command, work: (remote: Remote) => Promise<void>): Promise<void> {
   let remote: Remote | undefined;
   try {
-    await work((remote = new Remote(command.optsWithGlobals())));
+    const flags = command.optsWithGlobals<ConnectionFlags>();
+    // The descriptors are slow to load, and only JSON needs them.
+    await work((remote = new Remote(flags, flags.json ? (await import('./json.js')).toJsonText : undefined)));
   } catch (error) {
     throw error instanceof GatehouseError ? new CommandError(explain(error, remote?.target.address)) : error;
   } finally {

@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import type { Membership, User } from '../../client/index.js';
+import { quote } from '../../model/errors.js';
 import { LOCAL } from '../../model/records.js';
+import { ALL } from '../../policy/world.js';
 import { type ListFlags, pairs, remoteCommand, repeated, withListFlags } from './command.js';
 import { type Columns, details, table } from './format.js';
 import { askPassword } from './prompt.js';
@@ -101,8 +103,17 @@ export function addUserCommands(program: Command): void {
       users,
       'create <name>',
       'Create a user. Without --password it is a service account.',
-      async (remote, flags, name) =>
-        show(remote, await remote.client.createUser({ user: { name, ...(await toFields(flags)) } })),
+      async (remote, flags, name) => {
+        const user = { name, ...(await toFields(flags)) };
+        const named = Object.keys(flags.role ?? {}).filter((group) => group !== ALL);
+        const known = await remote.list('listGroups', {
+          q: JSON.stringify({ name: { $in: named } }),
+          fields: 'name',
+        });
+        show(remote, await remote.client.createUser({ user }));
+        for (const group of named.filter((each) => !known.some((found) => found.name === each)))
+          console.error(`Created the top-level group ${quote(group)}, which --role names.`);
+      },
     ),
   ).option('--role <group=role>', 'A role to hold. May be repeated.', pairs);
   withFieldFlags(

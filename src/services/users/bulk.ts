@@ -1,4 +1,5 @@
 import { type BatchCreateUsersResponse, User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
+import { toHeaderList } from '../../api/header-list.js';
 import { type Call, callerOf } from '../../api/pipeline/call.js';
 import { matches } from '../../api/query/filter.js';
 import { parseFilter, type Precondition } from '../../api/query/parse-filter.js';
@@ -38,6 +39,7 @@ async function runItems<R>(
   allOrNone: boolean,
 ): Promise<(R | ServiceError)[]> {
   const hashes = new Map<Patch, string>();
+  const newGroups = new Set<string>();
   let refused = new Map<Item<R>, ServiceError>();
   const bulk = new Bulk<Item<R>, R>(call, allOrNone, async (tx, caller, some) => {
     const operations = new UserOperations(tx, caller, settings, hashes);
@@ -46,6 +48,7 @@ async function runItems<R>(
       run: (item) =>
         refused.has(item) ? Promise.reject(refused.get(item) as ServiceError) : item.run(operations),
       extraChanges: () => operations.rolesChanged,
+      finish: () => tx.groups.edits.forEach((_, name) => newGroups.add(String(name))),
     };
   });
 
@@ -59,7 +62,11 @@ async function runItems<R>(
         hashes.set(item.patch, await hasher.hash(item.patch.pw, call));
     }
   }
-  return bulk.commit(items);
+  newGroups.clear();
+  const outcomes = await bulk.commit(items);
+  // A mistyped name makes a group too, so the caller is told.
+  if (newGroups.size > 0) call.incoming.addHeader('x-gatehouse-created-groups', toHeaderList([...newGroups]));
+  return outcomes;
 }
 
 async function preload(tx: Transaction, items: Item<unknown>[]): Promise<void> {

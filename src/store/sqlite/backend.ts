@@ -18,13 +18,13 @@ const DATABASE_FILE = 'gatehouse.db';
 const LOG_BYTES = 4 * 1024 * 1024;
 
 /** The embedded store: one SQLite file in a folder that only its owner can read. */
-export async function openSqlite(folder: string, { create }: Opening): Promise<Backend> {
+export async function openSqlite(folder: string, { create, warn }: Opening): Promise<Backend> {
   const file = join(folder, DATABASE_FILE);
   if (!create && !existsSync(file)) throw new NoStoreError(folder);
   let writer: Connection;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    chmodSync(folder, 0o700);
+    closeToOthers(folder, warn);
     // SQLite gives its other files the permissions of this one. Closing a file that it has open would drop its locks.
     if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
     writer = await connect(file);
@@ -67,6 +67,18 @@ export async function openSqlite(folder: string, { create }: Opening): Promise<B
       for (const connection of [checkpointer, reader, writer]) connection.close();
     },
   };
+}
+
+/** A mounted volume may be ours to write to and not to change. The files in it are still ours alone. */
+function closeToOthers(folder: string, warn: Opening['warn']): void {
+  try {
+    chmodSync(folder, 0o700);
+  } catch (error) {
+    if (!['EPERM', 'ENOTSUP', 'EACCES'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
+    warn(
+      `The folder ${folder} is not ours, so its permissions stay as they are. Whoever can write to it can replace the store.`,
+    );
+  }
 }
 
 export async function connect(file: string): Promise<Connection> {

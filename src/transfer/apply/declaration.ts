@@ -146,7 +146,7 @@ async function readSecret(node: YamlNode, folder: string, env: NodeJS.ProcessEnv
   }
   if (reference.env && !reference.file) {
     return (
-      env[reference.env.text()] ||
+      env[reference.env.text()]?.replace(/[\r\n]+$/, '') ||
       node.fail(`refers to the variable ${reference.env.text()}, which is not set`)
     );
   }

@@ -32,6 +32,10 @@ class TlsCredentials extends ServerCredentials {
     super(tls, tls);
   }
 
+  renew(tls: TlsOptions): void {
+    this.updateSecureContextOptions(tls);
+  }
+
   _equals(other: ServerCredentials): boolean {
     return other === this;
   }
@@ -70,9 +74,8 @@ export function createGrpcPort(
   addReflection(grpc);
 
   // A listener of our own can cap connections, and reports a taken port as an ordinary error.
-  const injector = grpc.createConnectionInjector(
-    tls ? new TlsCredentials(tls) : ServerCredentials.createInsecure(),
-  );
+  const secure = tls && new TlsCredentials(tls);
+  const injector = grpc.createConnectionInjector(secure ?? ServerCredentials.createInsecure());
   const sockets = new Set<Socket>();
   const server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }, (socket) => {
     sockets.add(socket.once('close', () => sockets.delete(socket)));
@@ -86,6 +89,7 @@ export function createGrpcPort(
         health.setStatus(name, serving ? 'SERVING' : 'NOT_SERVING');
       }
     },
+    renewTls: (next) => secure?.renew(next),
     drain: () => grpc.tryShutdown(() => undefined),
     destroy() {
       arrivals.stop();

@@ -1,7 +1,13 @@
 import type { IncomingMessage } from 'node:http';
+import { type ByteBudget, SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
 import { ServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { type ByteBudget, SMALL_REQUEST_BYTES } from '../../api/pipeline/byte-budget.js';
+
+export const compressedBody = (): ServiceError =>
+  new ServiceError(
+    'COMPRESSED_BODY',
+    'The body is compressed, as with gzip. Send it as it is, with no Content-Encoding.',
+  );
 
 const tooLarge = () =>
   new ServiceError(

@@ -1,21 +1,22 @@
 import type { FastifyInstance } from 'fastify';
 import { readPackageFile } from '../../api/package-files.js';
 
+/** Every address is relative, so that the page works under a proxy's sub-path. */
 const PAGE = `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Gatehouse API</title>
 <link rel="icon" href="data:,">
-<link rel="stylesheet" href="/docs/swagger-ui.css">
+<link rel="stylesheet" href="docs/swagger-ui.css">
 <div id="api"></div>
-<script src="/docs/swagger-ui-bundle.js"></script>
-<script src="/docs/start.js"></script>
+<script src="docs/swagger-ui-bundle.js"></script>
+<script src="docs/start.js"></script>
 </html>
 `;
 
 const START = `SwaggerUIBundle({
-  url: '/openapi.json',
+  url: new URL('openapi.json', location.href).href,
   dom_id: '#api',
   deepLinking: true,
   tryItOutEnabled: true,
@@ -37,7 +38,11 @@ export function addReference(app: FastifyInstance): void {
       'content-security-policy': POLICY,
       'x-content-type-options': 'nosniff',
     };
-    app.get(path, (_request, reply) => reply.headers(headers).send((content ??= load())));
+    app.get(path, ({ url }, reply) =>
+      url.startsWith('/docs/') && path === '/docs'
+        ? reply.redirect('../docs')
+        : reply.headers(headers).send((content ??= load())),
+    );
   };
   serve('/openapi.json', 'application/json', () => readPackageFile('gen/openapi.json'));
   serve('/docs', 'text/html', () => PAGE);

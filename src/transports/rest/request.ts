@@ -7,6 +7,7 @@ import { assertShort, invalid, ServiceError } from '../../model/errors.js';
 import { assertFewValues, parseJson, parseLargeJson, tryParse } from '../../model/json-text.js';
 import { LIMITS } from '../../model/limits.js';
 import { type Binding, fieldNamed } from './bindings.js';
+import { compressedBody } from './body.js';
 
 /** What clients say again in a body, having said it in the path or a header. */
 const REPEATED = ['name', 'username', 'password', 'group'];
@@ -78,6 +79,7 @@ function withoutBody(input: Shape, body: Buffer, unknowns: Unknowns): Message {
 }
 
 function toText(body: Buffer): string {
+  if (body[0] === 0x1f && body[1] === 0x8b) throw compressedBody();
   if (!isUtf8(body) || body[0] === 0 || body[1] === 0) {
     throw new ServiceError('MALFORMED_REQUEST', 'The body is not UTF-8 text. Save or send it as UTF-8.');
   }

@@ -3,7 +3,7 @@ import { isLarge } from '../../api/pieces.js';
 import type { Rpc } from '../../api/rpcs.js';
 import { type Message, shapeNamed } from '../../api/shape.js';
 import { fieldToJson, fieldToJsonBytes, messageToJson, messageToJsonBytes } from '../../api/to-json.js';
-import type { ServiceError, Status } from '../../model/errors.js';
+import { HTTP_STATUSES, type ServiceError, type Status } from '../../model/errors.js';
 import { type Binding, fieldNamed, httpStatusOf } from './bindings.js';
 
 const FAILURE = shapeNamed('Failure');
@@ -53,10 +53,8 @@ export async function toAnswer(
 }
 
 export function toErrorAnswer(error: ServiceError, requestId: string, rpc?: Rpc): HttpAnswer {
-  const special =
-    error.reason === 'REQUEST_TOO_LARGE' ? 413 : error.reason === 'REQUEST_TIMEOUT' ? 408 : undefined;
   const json = messageToJson(FAILURE, { ...toFailure(error, requestId) });
-  const result = jsonAnswer(special ?? httpStatusOf(error.status, rpc), json, requestId);
+  const result = jsonAnswer(HTTP_STATUSES[error.reason] ?? httpStatusOf(error.status, rpc), json, requestId);
   // Never Basic, at which a browser would open its own login box.
   const cause = error.reason === 'INVALID_TOKEN' ? ', error="invalid_token"' : '';
   if (result.status === 401) result.headers['www-authenticate'] = `Bearer realm="gatehouse"${cause}`;

@@ -1,5 +1,5 @@
 import { createServer as createHttpServer, STATUS_CODES } from 'node:http';
-import { createServer as createHttpsServer } from 'node:https';
+import { createServer as createHttpsServer, type Server as HttpsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import cors from '@fastify/cors';
@@ -16,13 +16,14 @@ import { requestIdFrom } from '../../api/pipeline/request-id.js';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
-import { readBody } from './body.js';
+import { compressedBody, readBody } from './body.js';
 import { addForwardAuth } from './forward-auth.js';
 import { send } from './incoming.js';
+import { refuseRoute } from './no-route.js';
 import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
 import { addServiceRoutes, type ServiceRouteDependencies } from './service-routes.js';
-import { addTranscodedRoutes, routeNotFound } from './transcoder.js';
+import { addTranscodedRoutes } from './transcoder.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -55,14 +56,20 @@ export async function createRestPort(
     clientErrorHandler: refuseConnection,
   });
   app.setErrorHandler(onError);
-  app.setNotFoundHandler((request, reply) => send(reply, toErrorAnswer(routeNotFound(), request.id)));
+  app.setNotFoundHandler(refuseRoute);
   readBodiesWhole(app);
   if (settings.corsOrigins.length > 0) {
     await app.register(cors, {
       origin: settings.corsOrigins,
       methods: ['GET', 'POST', 'PUT', 'DELETE'],
       allowedHeaders: ['authorization', 'content-type', 'x-auth-token', 'x-request-id'],
-      exposedHeaders: ['x-total-count', 'x-request-id', 'retry-after', 'x-gatehouse-ignored'],
+      exposedHeaders: [
+        'x-total-count',
+        'x-request-id',
+        'retry-after',
+        'x-gatehouse-ignored',
+        'x-gatehouse-created-groups',
+      ],
       maxAge: 600,
     });
   }
@@ -75,6 +82,7 @@ export async function createRestPort(
   const { server } = app;
   return {
     server,
+    renewTls: (next) => (server as HttpsServer).setSecureContext(next),
     drain: () =>
       server.prependListener('request', (_request, response) => (response.shouldKeepAlive = false)),
     destroy: () => server.closeAllConnections(),
@@ -87,6 +95,8 @@ function createServer({ requestTimeout, idleTimeout }: Settings, tls: TlsOptions
     headersTimeout: requestTimeout,
     keepAliveTimeout: idleTimeout,
     connectionsCheckingInterval: 500,
+    // A proxy passes on all of a site's cookies. This leaves 64 KiB for them.
+    maxHeaderSize: 72 * 1024,
   };
   const server = tls ? createHttpsServer({ ...options, ...tls }) : createHttpServer(options);
   // For a client that never sends a request, or never reads its answer. Calls that are running keep theirs.
@@ -110,7 +120,10 @@ function readBodiesWhole(app: FastifyInstance): void {
   });
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(JSON_TYPE, (request, _payload, done) =>
-    readBody(request.raw, budget, (release) => whenAnswered(request, release), done),
+    // A proxy's hook is sent the headers of a request whose body is none of our business.
+    /^(identity)?$/i.test(request.headers['content-encoding'] ?? '') || !request.url.startsWith('/api/')
+      ? readBody(request.raw, budget, (release) => whenAnswered(request, release), done)
+      : done(compressedBody()),
   );
 }
 
@@ -128,7 +141,7 @@ function whenAnswered({ reply, socket }: FastifyRequest, callback: () => void): 
 function malformed(): ServiceError {
   return new ServiceError(
     'MALFORMED_REQUEST',
-    'The request is not valid HTTP. Check its URL encoding, and that its headers are under 16 KiB.',
+    'The request is not valid HTTP. Check its URL encoding, and that its headers are under 72 KiB.',
   );
 }
 

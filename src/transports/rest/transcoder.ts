@@ -1,21 +1,15 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
-import { ServiceError, toServiceError } from '../../model/errors.js';
+import { toServiceError } from '../../model/errors.js';
 import { type Binding, BINDINGS, takesArray } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
+import { refuseRoute } from './no-route.js';
 import { isOAuthClient, toOAuthAnswer } from './oauth.js';
 import { isArrayBody, toRequest } from './request.js';
 import { toAnswer, toErrorAnswer } from './respond.js';
 import { matchTemplate } from './template.js';
 
 const NO_BODY = Buffer.alloc(0);
-
-export function routeNotFound(): ServiceError {
-  return new ServiceError(
-    'ROUTE_NOT_FOUND',
-    'No route has this method and path. The routes are listed at /docs.',
-  );
-}
 
 /** Adds a route for every `google.api.http` option. Nothing here knows what the RPCs are about. */
 export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline): void {
@@ -49,7 +43,7 @@ function transcode(
     matched.length > 1
       ? matched.find(({ binding }) => takesArray(binding) === isArrayBody(body))
       : matched[0];
-  if (!chosen) return send(reply, toErrorAnswer(routeNotFound(), request.id));
+  if (!chosen) return refuseRoute(request, reply);
 
   const { binding, variables } = chosen;
   const parts = { variables, body, query: queryOf(request), declaredJson: request.declaredJson };
