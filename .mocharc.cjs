@@ -7,6 +7,6 @@ module.exports = {
   'forbid-pending': true,
   exit: true,
   require: 'test/support/cleanup.js',
-  // Mocha's default leaves a core unused.
-  jobs: Math.min(availableParallelism(), 8),
+  // Mocha's default leaves a core unused, and the tests spend some of their time waiting.
+  jobs: Math.min(availableParallelism() + 1, 8),
 };

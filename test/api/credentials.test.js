@@ -13,9 +13,9 @@ describe('the RPCs in the descriptors', () => {
     const declared = descriptorSet.file
       .filter((file) => file.package === 'gatehouse.v1')
       .flatMap((file) => file.service.flatMap((service) => service.method.map((method) => method.name)));
-    expect(declaring('token', 'directory', 'login', 'any-token').map((rpc) => rpc.name)).to.have.members(
-      declared,
-    );
+    expect(
+      declaring('token', 'directory', 'login', 'any-token', 'none').map((rpc) => rpc.name),
+    ).to.have.members(declared);
     expect(RPCS.map((rpc) => rpc.key)).to.have.members(Object.keys(ROUTES));
   });
 
@@ -25,6 +25,7 @@ describe('the RPCs in the descriptors', () => {
       'Exchange',
       'Logout',
     ]);
+    expect(declaring('none').map((rpc) => rpc.name)).to.deep.equal(['GetInfo']);
     for (const { key } of declaring('directory')) expect(key).to.match(/^(get|list)(User|Group|Role|Member)/);
   });
 
@@ -45,7 +46,7 @@ describe('the RPCs in the descriptors', () => {
 
 describeBoth('every RPC', {}, (api) => {
   it('refuses a caller with no credential', async () => {
-    for (const { key } of RPCS) {
+    for (const { key } of RPCS.filter(({ credential }) => credential !== 'none')) {
       const failure = await refused(api.anonymous[key](), 'NO_CREDENTIALS');
       expect(failure.status).to.equal('UNAUTHENTICATED');
     }

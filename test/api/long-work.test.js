@@ -56,13 +56,13 @@ describeServer('long work', {}, (api) => {
   });
 
   it("gives a default gRPC page that fits a stock client's 4 MiB", async () => {
-    const roles = Object.fromEntries(many(40, (i) => [`${i}`.padEnd(128, '語'), 'user']));
+    const roles = Object.fromEntries(many(20, (i) => [`${i}`.padEnd(128, '語'), 'user']));
     for (let i = 0; i < 2; i++)
       await api.admin.batchCreateUsers({ users: many(150, () => newUser({ roles })) });
     const { listUsers } = new Api(api.server, 'gRPC').as(api.admin.secret);
     const first = await listUsers();
     const second = await listUsers({ page_token: first.next });
-    expect([first.length > 250, first.length + second.length, second.next]).to.deep.equal([
+    expect([first.length > 200, first.length + second.length, second.next]).to.deep.equal([
       true,
       first.total,
       '',

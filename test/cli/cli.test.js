@@ -134,6 +134,16 @@ describeServer('the CLI', {}, (api) => {
     expect(await api.admin.listTokens({ username: 'ci' })).to.deep.equal([]);
   });
 
+  it('gives a role that expires, and says when it creates a group', async () => {
+    const env = { GATEHOUSE_ADDRESS: api.server.grpc, GATEHOUSE_TOKEN: `${api.admin.secret}\n` };
+    expect(
+      (await cli('users create brief --email a@example.com --role opps=user', '', env)).stderr,
+    ).to.include('Created the top-level group "opps"');
+    await output('groups grant opps brief admin --expires 2h', '', env);
+    const [{ expire_time }] = (await api.admin.getUser({ name: 'brief' })).grants;
+    expect(Date.parse(expire_time)).to.be.closeTo(Date.now() + 7_200_000, 60_000);
+  });
+
   it('ends a leaked key by its secret, with all that it made', async () => {
     const key = await api.user();
     const made = await api.tokenFor(key.name, {}, key);

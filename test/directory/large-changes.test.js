@@ -78,7 +78,7 @@ describeServer('a large change', {}, (api) => {
       await endTokens(tx, await tx.userByName(key.name), { kinds: 'logins' });
     });
     expect([store.cache.world.group(child), (await store.cache.userByName(member.name)).roles]).to.deep.equal(
-      [undefined, [{ group: top, role: 'reader' }]],
+      [undefined, [{ group: top, role: 'reader', source: 'local', expiresAt: 0 }]],
     );
     expect(await store.tables.users.find('group', child)).to.have.length(300);
 

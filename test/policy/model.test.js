@@ -11,12 +11,15 @@ const SEED = Number(process.env.MODEL_SEED ?? 20_261_220);
 async function newScene(api) {
   const prefix = unique('run');
   const model = new Model();
+  model.now = Date.now();
+  Date.now = () => model.now;
+  await api.withAdmin();
   const roleName = (role) => (['deployer', 'steward'].includes(role) ? `${prefix}-${role}` : role);
   for (const role of ['deployer', 'steward'])
     await api.admin.createRole({ role: { name: roleName(role), actions: model.roles[role] } });
   const boss = await api.user({}, { super_user: true });
   const root = {
-    user: { name: boss.name, uid: boss.record.uid, roles: {}, superUser: true, disabled: false },
+    user: { name: boss.name, uid: boss.record.uid, grants: [], superUser: true, disabled: false },
     scopes: [],
     secret: boss.secret,
     line: {},
@@ -58,6 +61,9 @@ const OPENING = [
   { kind: 'createUser', roles: [[0, 'admin']], parent: 0 },
   { kind: 'createToken', by: 1, user: 5, scope: [] },
   { kind: 'createToken', by: 5, user: 4, scope: [] },
+  // An admin of one more group for a while, and a steward of all.
+  { kind: 'addGrant', user: 2, group: 0, role: 'admin', ticks: 3 },
+  { kind: 'addGrant', user: 3, group: 6, role: 'steward', ticks: 2 },
 ];
 
 /** All that the server allows each token and each user, as `subject action group`. */
@@ -129,8 +135,10 @@ async function expectTrueClaim({ api, model }, { rights }, { secret }) {
     .split(' ')
     .filter(Boolean)
     .map((pair) => pair.split(':'))) {
+    const groups = group === '%40all' ? [...model.groups.keys()] : [group];
     for (const action of model.roles[role.split('-').at(-1)])
-      expect(rights.has(`${secret} ${action} ${group}`), `${scope} claims ${action}`).to.equal(true);
+      for (const each of groups)
+        expect(rights.has(`${secret} ${action} ${each}`), `${scope} claims ${action}`).to.equal(true);
   }
 }
 
@@ -176,6 +184,9 @@ describeServer(
   'random operations by random callers',
   {},
   (api) => {
+    const realNow = Date.now;
+    afterEach(() => void (Date.now = realNow));
+
     it('are decided as a naive model decides them, give nobody what no one could grant, and make no cycle', async function () {
       this.timeout(RUNS * 30_000);
       const seen = new Set();
@@ -188,8 +199,8 @@ describeServer(
         }),
         { seed: SEED, numRuns: RUNS, endOnFailure: true },
       );
-      // Each of the 17 kinds was both accepted and refused.
-      expect([...seen].sort().join()).to.satisfy(() => seen.size === 34);
+      // Each of the 19 kinds of call was both accepted and refused, and time passed.
+      expect(seen.size, [...seen].sort().join()).to.equal(39);
     });
   },
   'gRPC',

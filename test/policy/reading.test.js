@@ -24,7 +24,7 @@ describeBoth('a public directory', { directory: 'public' }, (api) => {
     ]) {
       await refused(call(), 'NO_CREDENTIALS');
     }
-    await refused(api.as('gate_dead').listUsers(), 'INVALID_TOKEN');
+    await refused(api.as('gate_dead').whoAmI(), 'INVALID_TOKEN');
   });
 });
 

@@ -30,19 +30,7 @@ describeBoth('groups', {}, (api) => {
   });
 
   it('have names of 1 to 128 printable characters', async () => {
-    for (const name of [
-      '',
-      'a.b',
-      'a/b',
-      '$a',
-      '@a',
-      ' a',
-      'a ',
-      'a\nb',
-      'a\u202eb',
-      'a'.repeat(129),
-      '__proto__',
-    ]) {
+    for (const name of ['', '.', '$a', '@a', ' a', 'a ', 'a\nb', 'a\u202eb', 'a'.repeat(129), '__proto__']) {
       await refused(create(api.admin, '', { name }), 'INVALID_FIELD', 'name');
     }
     for (const name of ['Case', 'case', 'a$@', '😀'.repeat(128)])

@@ -29,6 +29,7 @@ describeBoth('users', {}, (api) => {
       },
       ...{ disabled: false, parent_group: '', must_change_password: false, certificates: [], uid: 1, _v: 0 },
       managed_by_super_users: false,
+      grants: [],
       _id: user._id,
       _sis: { ...user._sis, _created_by: 'admin', _updated_by: 'admin' },
     });
@@ -50,7 +51,7 @@ describeBoth('users', {}, (api) => {
       [{ email: 'no at sign' }, 'email'],
       [{ real_name: 'bell\u0007' }, 'real_name'],
       [{ roles: { [group]: 'owner' } }, '"owner"'],
-      [{ roles: { 'a.b': 'user' } }, 'roles.group "a.b"'],
+      [{ roles: { $ab: 'user' } }, 'roles.group "$ab"'],
       [{ roles: { '@0': 'admin' } }, 'roles.group'],
       [{ roles: { [group]: 'user' }, parent_group: 'missing' }, 'parent_group'],
       [{ certificates: ['nonsense'] }, 'certificates[0]'],

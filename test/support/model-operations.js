@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { ACTIONS } from './model.js';
+import { ACTIONS, ALL } from './model.js';
 
 /** Random operations. Each names its caller and targets by index, so that they fit any state. */
 
@@ -18,7 +18,10 @@ export const operation = fc.noBias(
     op(1, 'deleteGroup', { group: index, force: fc.boolean() }),
     op(3, 'createUser', { roles: grants(0), parent: index }),
     op(1, 'deleteUser', { user: index }),
-    op(5, 'setMember', { user: index, group: index, role }),
+    op(3, 'setMember', { user: index, group: index, role, ticks: fc.nat(3) }),
+    op(5, 'addGrant', { user: index, group: index, role, ticks: fc.nat(3) }),
+    op(2, 'removeGrant', { user: index, group: index, held: index }),
+    op(2, 'wait', {}),
     op(3, 'removeMember', { user: index, group: index }),
     op(2, 'setRoles', { user: index, roles: grants(1) }),
     op(2, 'setDisabled', { user: index, value: fc.boolean() }),
@@ -36,17 +39,21 @@ export const operation = fc.noBias(
   ),
 );
 
+/** The clock moves only by `wait`, this far each time. */
+export const TICK_MS = 20_000;
+
 export const pick = (items, i) => items[i % items.length];
 
 /** Carries an operation out on the model, and returns its verdict with the same call for the server. */
 export function perform(scene, by, op) {
   const { model, groupNames, tokens, roleName } = scene;
   const group = pick(groupNames, op.group ?? 0);
+  const place = pick([...groupNames, ALL], op.group ?? 0);
   const parent = pick(['', ...groupNames], op.parent ?? 0);
   const user = op.own ? by.user : pick([...model.users.values()], op.user ?? 0);
   const token = pick(tokens, op.token ?? 0);
   const map = Object.fromEntries(
-    (op.roles ?? op.scope ?? []).map(([i, name]) => [pick(groupNames, i), name]),
+    (op.roles ?? op.scope ?? []).map(([i, name]) => [pick([...groupNames, ALL], i), name]),
   );
   const sent = Object.fromEntries(Object.entries(map).map(([name, held]) => [name, roleName(held)]));
   const [name, username] = [user.name, user.name];
@@ -62,7 +69,7 @@ export function perform(scene, by, op) {
     case 'createUser': {
       const made = {
         name: scene.newName(),
-        roles: map,
+        grants: Object.entries(map).map(([group, role]) => ({ group, role, ends: Infinity })),
         parent: op.parent % 2 ? parent : '',
         superUser: false,
         disabled: false,
@@ -73,13 +80,28 @@ export function perform(scene, by, op) {
     case 'deleteUser':
       return [model.deleteUser(by, user), 'deleteUser', { name }];
     case 'setMember':
+    case 'addGrant': {
+      const ends = op.ticks ? model.now + op.ticks * TICK_MS : Infinity;
+      const expire_time = op.ticks ? new Date(ends).toISOString() : undefined;
       return [
-        model.setMember(by, user, group, op.role),
-        'setMember',
-        { group, username, role: roleName(op.role) },
+        model.give(by, user, { group: place, role: op.role, ends }, op.kind === 'setMember'),
+        op.kind,
+        { group: place, username, role: roleName(op.role), expire_time },
       ];
+    }
     case 'removeMember':
-      return [model.setMember(by, user, group), 'removeMember', { group, username }];
+      return [model.take(by, user, place), 'removeMember', { group: place, username }];
+    case 'removeGrant': {
+      const held = pick([...user.grants, { group: place, role: 'user' }], op.held);
+      return [
+        model.take(by, user, held.group, held.role),
+        op.kind,
+        { group: held.group, username, role: roleName(held.role) },
+      ];
+    }
+    case 'wait':
+      model.now += TICK_MS;
+      return [true, 'whoAmI', {}];
     case 'setRoles':
       return [model.setRoles(by, user, map), 'updateUser', { name, user: { roles: sent } }];
     case 'setDisabled':

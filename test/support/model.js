@@ -6,6 +6,8 @@
 /** `other` stands for the actions that no custom role names. */
 export const ACTIONS = ['read', 'write', 'administer', 'deploy', 'other'];
 
+export const ALL = '@all';
+
 export class Model {
   roles = {
     reader: ['read'],
@@ -19,6 +21,23 @@ export class Model {
   retired = new Set();
   users = new Map();
   tokens = [];
+  now = 0;
+  /** Stands above the groups, and is not one of them. */
+  all = { name: ALL };
+
+  /** A user's `grants` are `{ group, role, ends }`. */
+  grantsOf = (user, at = this.now) => user.grants.filter(({ ends }) => at < ends);
+  exists = (name) => name === ALL || this.groups.has(name);
+
+  /** For each group, the role with most actions. Among equals a built-in one comes first, and then the alphabet. */
+  view(user) {
+    const weight = (role) =>
+      role === 'admin' ? 99 : this.roles[role].length + (['reader', 'user'].includes(role) ? 0.5 : 0);
+    const best = this.grantsOf(user).toSorted(
+      (a, b) => weight(a.role) - weight(b.role) || b.role.localeCompare(a.role),
+    );
+    return Object.fromEntries(best.map(({ group, role }) => [group, role]));
+  }
 
   /** The groups whose roles count in a group, each with whether only `admin` does. */
   sources(name) {
@@ -27,15 +46,26 @@ export class Model {
     for (let at = owner ? owner.parent : name; this.groups.has(at); at = this.groups.get(at).parent) {
       found.push({ group: this.groups.get(at), adminOnly: Boolean(owner) });
     }
-    return found;
+    return name === ALL || found.length > 0
+      ? [...found, { group: this.all, adminOnly: Boolean(owner) }]
+      : found;
   }
 
-  userMay(user, action, name) {
+  userMay(user, action, name, at = this.now) {
     if (user.superUser || name === `@${user.uid}`) return true;
-    return this.sources(name).some(({ group, adminOnly }) => {
-      const role = user.roles[group.name];
-      return role && this.roles[role].includes(action) && (role === 'admin' || !adminOnly);
-    });
+    return this.sources(name).some(({ group, adminOnly }) =>
+      this.grantsOf(user, at).some(
+        ({ group: held, role }) =>
+          held === group.name && this.roles[role].includes(action) && (role === 'admin' || !adminOnly),
+      ),
+    );
+  }
+
+  /** Whether all who may hold a token have a role's actions until a time. */
+  lasts({ user, sponsors = [] }, role, name, ends) {
+    return [user, ...sponsors].every((each) =>
+      this.roles[role].every((action) => this.userMay(each, action, name, Math.min(ends, 1e15) - 1)),
+    );
   }
 
   scopeMay(scope, action, name) {
@@ -77,16 +107,21 @@ export class Model {
   handsOn = (token, role, name) =>
     this.holds(token, role, name) &&
     this.roles[role].every((action) => this.sponsorsMay(token, action, name));
-  mayGrant = (token, role, name) => this.administers(token, name) && this.handsOn(token, role, name);
+  /** Only a super user changes the members of ALL, and nobody else manages them. */
+  keeps = (token, name) => this.administers(token, name === ALL ? '' : name);
+  mayGrant = (token, role, name, ends = Infinity) =>
+    this.keeps(token, name) &&
+    this.handsOn(token, role, name) &&
+    (!this.roles[role].includes('administer') || this.lasts(token, role, name, ends));
 
   manages(token, user) {
-    const groups = [...Object.keys(user.roles), user.parent].filter(Boolean);
+    const groups = [...Object.keys(this.view(user)), user.parent].filter(Boolean);
     return (
       this.isSuper(token) ||
       (!user.superUser &&
         !user.withSupers &&
         groups.length > 0 &&
-        groups.every((name) => this.administers(token, name)))
+        groups.every((name) => this.keeps(token, name)))
     );
   }
 
@@ -100,16 +135,16 @@ export class Model {
     this.tokens = this.tokens.filter((token) => this.live(token));
   }
 
-  toScope(asked) {
-    return Object.entries(asked).map(([name, role]) => ({
-      group: this.groups.get(name),
+  toScope(pairs) {
+    return pairs.map(([name, role]) => ({
+      group: name === ALL ? this.all : this.groups.get(name),
       role,
       actions: this.roles[role],
     }));
   }
 
   createGroup(by, name, parent) {
-    if (this.groups.has(name) || (parent && !this.groups.has(parent)) || !this.administers(by, parent))
+    if (this.exists(name) || (parent && !this.groups.has(parent)) || !this.administers(by, parent))
       return false;
     if (this.retired.has(name) && !this.isSuper(by)) return false;
     this.groups.set(name, { name, parent });
@@ -127,7 +162,12 @@ export class Model {
       !this.handsOn(by, 'admin', name)
     )
       return false;
-    if (this.sources(parent).some((source) => source.group === group)) return false;
+    const above = this.sources(parent).map((source) => source.group.name);
+    const gained = [by.user, ...(by.sponsors ?? [])]
+      .flatMap((user) => this.grantsOf(user))
+      .filter((grant) => above.includes(grant.group));
+    if (above.includes(name) || !gained.every(({ role, ends }) => this.lasts(by, role, name, ends)))
+      return false;
     group.parent = parent;
     return true;
   }
@@ -143,7 +183,7 @@ export class Model {
       this.groups.delete(gone);
       this.retired.add(gone);
       for (const user of this.users.values()) {
-        delete user.roles[gone];
+        user.grants = user.grants.filter((grant) => grant.group !== gone);
         if (user.parent === gone) user.parent = group.parent;
       }
     }
@@ -152,9 +192,9 @@ export class Model {
 
   createUser(by, user) {
     if (this.users.has(user.name) || !this.manages(by, user)) return false;
-    if (!Object.entries(user.roles).every(([name, role]) => this.mayGrant(by, role, name))) return false;
-    if (user.parent && !this.groups.has(user.parent) && !user.roles[user.parent]) return false;
-    for (const name of Object.keys(user.roles)) this.createGroup(by, name, '');
+    if (!user.grants.every(({ group, role }) => this.mayGrant(by, role, group))) return false;
+    if (user.parent && !this.groups.has(user.parent) && !this.view(user)[user.parent]) return false;
+    for (const { group } of user.grants) this.createGroup(by, group, '');
     this.users.set(user.name, user);
     return true;
   }
@@ -166,44 +206,55 @@ export class Model {
     return true;
   }
 
-  mayChangeRole(by, user, name, role) {
+  mayChangeRole(by, user, name, role, ends) {
     if (this.isSuper(by)) return true;
     return (
       !this.mayBe(by, user) &&
       !user.superUser &&
-      (role ? this.mayGrant(by, role, name) : this.administers(by, name))
+      (role ? this.mayGrant(by, role, name, ends) : this.keeps(by, name))
     );
   }
 
   /** Comes before `by` gives the user a role. */
   place(by, user) {
     if (this.isSuper(by)) user.withSupers = false;
-    else if (Object.keys(user.roles).length === 0 && !this.manages(by, user)) user.withSupers = true;
+    else if (this.grantsOf(user).length === 0 && !this.manages(by, user)) user.withSupers = true;
   }
 
-  setMember(by, user, name, role) {
-    if (
-      !user ||
-      !this.groups.has(name) ||
-      !this.mayChangeRole(by, user, name, role) ||
-      (!role && !user.roles[name])
-    )
-      return false;
-    if (role) this.place(by, user);
-    if (role) user.roles[name] = role;
-    else delete user.roles[name];
+  /** With `alone`, the role takes the place of the others in the group. */
+  give(by, user, grant, alone) {
+    const { group, role, ends } = grant;
+    if (!this.exists(group) || !this.mayChangeRole(by, user, group, role, ends)) return false;
+    this.place(by, user);
+    user.grants = [
+      ...user.grants.filter((held) => held.group !== group || (!alone && held.role !== role)),
+      grant,
+    ];
+    return true;
+  }
+
+  take(by, user, group, role) {
+    const gone = this.grantsOf(user).filter((held) => held.group === group && (!role || held.role === role));
+    if (gone.length === 0 || !this.mayChangeRole(by, user, group)) return false;
+    user.grants = user.grants.filter((held) => !gone.includes(held));
     return true;
   }
 
   setRoles(by, user, roles) {
-    if (!user) return false;
-    const changed = Object.keys({ ...user.roles, ...roles }).filter(
-      (name) => user.roles[name] !== roles[name],
-    );
-    if (!changed.every((name) => this.mayChangeRole(by, user, name, roles[name]))) return false;
+    const view = this.view(user);
+    const changed = Object.keys({ ...view, ...roles }).filter((name) => view[name] !== roles[name]);
+    const kept = (group) =>
+      this.grantsOf(user).some(
+        (held) => held.group === group && held.role === roles[group] && held.ends === Infinity,
+      );
+    if (!changed.every((name) => this.mayChangeRole(by, user, name, kept(name) ? undefined : roles[name])))
+      return false;
     for (const name of Object.keys(roles)) this.createGroup(by, name, '');
     this.place(by, user);
-    user.roles = { ...roles };
+    const added = changed
+      .filter((group) => roles[group])
+      .map((group) => ({ group, role: roles[group], ends: Infinity }));
+    user.grants = [...user.grants.filter(({ group }) => !changed.includes(group)), ...added];
     return true;
   }
 
@@ -232,24 +283,24 @@ export class Model {
   inherited(by, user) {
     if (user === by.user || this.isSuper(by)) return by.scopes;
     const grants = [
-      ...Object.entries(by.user.roles),
+      ...this.grantsOf(by.user).map(({ group, role }) => [group, role]),
       ...by.scopes.flat().map(({ group, role }) => [group.name, role]),
     ];
     const administered = grants.filter(
-      ([name, role]) => this.groups.has(name) && this.administers(by, name) && this.holds(by, role, name),
+      ([name, role]) => this.exists(name) && this.administers(by, name) && this.holds(by, role, name),
     );
-    return [...by.scopes, this.toScope(Object.fromEntries(administered))];
+    return [...by.scopes, this.toScope(administered)];
   }
 
   /** Adds `token`, narrowed to `asked`. */
   issue(token, asked) {
     if (
       !Object.entries(asked).every(
-        ([name, role]) => this.groups.has(name) && this.holds({ ...token, sponsors: [] }, role, name),
+        ([name, role]) => this.exists(name) && this.holds({ ...token, sponsors: [] }, role, name),
       )
     )
       return false;
-    if (Object.keys(asked).length > 0) token.scopes = [...token.scopes, this.toScope(asked)];
+    if (Object.keys(asked).length > 0) token.scopes = [...token.scopes, this.toScope(Object.entries(asked))];
     this.tokens.push(token);
     return true;
   }

@@ -102,6 +102,31 @@ describeServer('gatehouse apply', {}, (api) => {
     expect(await events()).to.equal(before);
   });
 
+  it('takes several roles in a group, an expiry and @all', async () => {
+    const file = `groups: [{name: shared}]
+users:
+  - name: several
+    email: a@example.com
+    roles:
+      '@all': reader
+      shared: [user, {role: admin, expires: 2999-01-01}, {role: reader, expires: 2001-01-01}]`;
+    expect((await apply(file)).code).to.equal(0);
+    expect(
+      (await api.admin.getUser({ name: 'several' })).grants.map(({ group, role, expire_time }) => [
+        group,
+        role,
+        expire_time,
+      ]),
+    ).to.deep.equal([
+      ['@all', 'reader', undefined],
+      ['shared', 'admin', '2999-01-01T00:00:00.000Z'],
+      ['shared', 'user', undefined],
+    ]);
+    expect((await apply(file)).stdout).to.equal('No changes.\n');
+    await api.admin.deleteUser({ name: 'several' });
+    await api.admin.deleteGroup({ name: 'shared' });
+  });
+
   it('deletes only with --prune, only in the sections that it has, and never a super user', async () => {
     const stray = await api.user({ stray: await api.role('x') });
     const smaller = EXAMPLE.slice(0, EXAMPLE.indexOf('    access_keys'));

@@ -33,7 +33,7 @@ describeServer('importing a table of users', {}, (api) => {
     expect(first).to.include({
       code: 0,
       stdout: 'users: 3 added, 0 already there\n',
-      stderr: 'Wrote 3 records…\n',
+      stderr: 'Wrote 3 records…\nCreated the top-level groups that roles name: "dev", "ops".\n',
     });
     expect(
       (await api.admin.listUsers({ offset: 1 })).map(({ name, email, real_name, roles }) => [
@@ -131,7 +131,7 @@ describeServer('importing a table of users', {}, (api) => {
   it('names the cause when it cannot read a file', async () => {
     for (const [content, cause] of [
       [
-        iconv.encode(CLEAN, 'windows-1252'),
+        iconv.encode(CLEAN.replace('Büro', 'Офис'), 'windows-1251'),
         'users.csv:2: this line is not UTF-8 text. Save the file as UTF-8, or name its code page: --encoding',
       ],
       [Buffer.from('PK\x03\x04'), 'Save it as CSV'],

@@ -108,6 +108,25 @@ describeServer('importing from SIS', {}, (api) => {
     await expectDead(api.as('9'.repeat(32)));
   });
 
+  it('keeps marks, and says who is left with no password', async () => {
+    const _sis = { tags: ['a'], locked: true, immutable: true };
+    const content = lines([
+      { ...user('by_ldap', 8, { _sis }), pw: undefined },
+      { name: '8'.repeat(32), username: 'by_ldap', _id: new ObjectId('7'.repeat(24)), _sis },
+    ]);
+    const { code, stderr } = await importing(api.server.store, [content]);
+    expect([code, stderr.includes('as when SIS signs in by LDAP')]).to.deep.equal([0, true]);
+    const holder = await api.as('8'.repeat(32)).whoAmI();
+    for (const marked of [holder.user, holder.token]) expect(marked._sis).to.deep.include(_sis);
+    expect(holder.token._id).to.equal('7'.repeat(24));
+  });
+
+  it('says what a file of tokens alone lacks', async () => {
+    expect((await importing(newStore(), [lines(TOKENS)])).stderr)
+      .to.include('Import sis_users first')
+      .and.not.include('--skip-bad');
+  });
+
   it('says which setting admits a hyphen', async () => {
     const content = [lines([user('with-hyphen', 4)])];
     expect((await importing(api.server.store, content)).stderr).to.include('username-pattern');
@@ -132,7 +151,7 @@ describeServer('importing from SIS', {}, (api) => {
     expect(code).to.equal(2);
     for (const cause of [
       ':2: the record is cut short',
-      ':4: pw must be',
+      ':4: "x" cannot log in with a password until it is reset: their pw is no SHA-256',
       ':5: super_user must be',
       ':6: expires must be',
     ])

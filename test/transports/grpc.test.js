@@ -94,6 +94,11 @@ describeServer(
         ...{
           ListTokens: { username: 'buf' },
           ListAllTokens: {},
+          GetInfo: {},
+          AddGrant: { ...member, role: 'reader' },
+          RemoveGrant: { ...member, role: 'reader' },
+          BatchUpdateTokens: { username: 'buf' },
+          BatchDeleteTokens: { username: 'buf', q: '{"desc":"none"}' },
           EndToken: { name: (await api.user()).secret },
           ListUserGroups: { name: 'buf' },
           BatchCheck: { checks: [{ action: 'read' }] },
