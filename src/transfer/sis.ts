@@ -9,6 +9,7 @@ import { toLocalGrants } from '../model/maps.js';
 import type { Marks, Stamp } from '../model/records.js';
 import { mayHold } from '../policy/tokens.js';
 import { ALLOWED } from '../policy/verdict.js';
+import { ALL } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import type { JsonRecord } from './json-records.js';
 import { badEntry, badRecord, type Entry, type Importer, type Outcome } from './source.js';
@@ -69,6 +70,7 @@ async function writeUser(
   if (!isObject(roles) || !Object.values(roles).every((role) => typeof role === 'string')) {
     throw invalid('roles', 'must map each group to the name of a role');
   }
+  if (Object.hasOwn(roles, ALL)) throw invalid('roles', `names ${ALL}, which here would mean every group`);
   const id = idOf(document);
   const user = await draftUser(tx, author, {
     name,

@@ -43,6 +43,12 @@ describeServer('a table of users as people bring it', {}, (api) => {
     ['Account Active?', 'WAHR', 'FALSCH'],
     ['Suspended', '', 'yes'],
     ['Block sign in (Yes/No) [blockCredential]', 'False', 'True'],
+    ['Block sign in (Yes/No) [accountEnabled] Required', 'No', 'Yes'],
+    ['Worker Status', 'Active', 'Resigned'],
+    ['accountExpires', '9223372036854775807', '132249024000000000'],
+    ['End Date', '2999-01-01', '2020-01-31'],
+    ['Expires', 'never', '2020-01-31'],
+    ['Locked', '', 'X'],
     ['isDisabled', '0', '1'],
     ['nsAccountLock', '', 'TRUE'],
     ['Status', 'ACTIVE', 'DEPROVISIONED'],
@@ -71,6 +77,25 @@ describeServer('a table of users as people bring it', {}, (api) => {
       disabled: false,
       said: 'ignoring the columns "State"',
     });
+  });
+
+  it('is not enabled by a cross or a letter, which may mean either', async () => {
+    for (const [heading, value] of [
+      ['Active', 'X'],
+      ['State', 'I'],
+    ])
+      expect((await imported(`name,email,${heading}\nNAME,a@example.com,${value}`)).said).to.include(
+        `not "${value}"`,
+      );
+  });
+
+  it('takes its login from name or username, whatever stands beside them', async () => {
+    for (const table of [
+      'name,email,userPrincipalName\nNAME,a@example.com,other@example.com',
+      'username,email,sAMAccountName\nNAME,a@example.com,other',
+      'name,email,roles,team\nNAME,a@example.com,,Sales',
+    ])
+      expect(await imported(table), table).to.include({ email: 'a@example.com' });
   });
 
   for (const [system, table, columns] of [

@@ -61,7 +61,9 @@ export function toChosen(given: string[]): Chosen {
 /** Google adds `[Required]`, Entra `Name [displayName] Required`, and Okta `profile.`. */
 function spellingsOf(heading: string): string[] {
   const inBrackets = /\[([a-z]\w*)\]/.exec(heading)?.[1];
-  return [inBrackets ?? '', heading, heading.replace(/\[.*?\]|\(.*?\)|^(user|profile)\./gi, '')].map(plain);
+  const label = plain(heading.replace(/\[.*?\]|\(.*?\)|^(user|profile)\.|\brequired$/gi, ''));
+  // `Block sign in [accountEnabled]` is filled in by its label, which says the opposite of its attribute.
+  return senseOf(label) ? [label] : [plain(inBrackets ?? ''), plain(heading), label];
 }
 
 /** The meanings of the columns, by position. */
@@ -84,12 +86,14 @@ export function meaningsOf(
     return undefined;
   });
   const isBareName = (i: number) => plain(headings[i] ?? '') === 'name';
+  const isSam = (i: number) => plain(headings[i] ?? '') === 'samaccountname';
   const hasLogin =
     picked.some(([, meaning]) => meaning === 'name') ||
     found.some((meaning, i) => (meaning === 'name' && !isBareName(i)) || meaning === 'principal');
   const guessed = found.flatMap((first, i): [number, Column | Sense][] => {
     // Beside "Username", "Name" is the person's.
     const meaning = isBareName(i) && hasLogin ? 'commonName' : first;
+    if (isSam(i) && found.some((other, at) => other === 'name' && !isBareName(at) && !isSam(at))) return [];
     const taken = picked.some(
       ([at, other]) =>
         (isColumn(other) && other === meaning) || (at === i && !(other === 'name' && meaning === 'email')),

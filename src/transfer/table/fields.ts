@@ -37,8 +37,11 @@ export function toFields(
 ): Fields {
   const { principal, parentGroup, hash } = cells;
   const fields: Fields = { name: nameOf(settings, cells) };
-  fields.email =
-    cells.email || cells.otherEmail || [principal, cells.name].find((text) => text?.includes('@')) || '';
+  const email =
+    cells.email ||
+    cells.otherEmail ||
+    ([principal, cells.name].find((text) => text?.includes('@')) ?? cells.email);
+  if (email !== undefined) fields.email = email;
   const realName =
     cells.realName ||
     [cells.firstName, cells.lastName].filter(Boolean).join(' ') ||

@@ -12,6 +12,8 @@ export type Row = { line: number } & (
   { cells: Cells; activity: [heading: string, sense: Sense, value: string][] } | { problem: string }
 );
 
+type Meanings = ReturnType<typeof meaningsOf>;
+
 const SEPARATORS = [',', ';', '\t', '|'];
 const MOST_TITLE_LINES = 50;
 const NAMING: Column[] = ['name', 'account', 'principal', 'email', 'otherEmail'];
@@ -43,17 +45,7 @@ export function readTable(
   const records = readRecords(path, text.slice(header.end), delimiter, skipped).filter(
     ({ values }) => values.some(Boolean) && values.some((value, i) => value !== (headings[i] ?? '')),
   );
-  const some = (i: number, test: (value: string) => unknown) =>
-    records.some(({ values }) => test(values[i] ?? ''));
-  const [roles = -1] = header.meanings.find(([, meaning]) => meaning === 'roles') ?? [];
-  const meanings = header.meanings.filter(([i, meaning]) => {
-    if (chosen.some(([name]) => name === plain(headings[i] ?? ''))) return true;
-    // "State" may be part of an address, and a directory's "Group" gives no role.
-    if (plain(headings[i] ?? '') === 'state')
-      return some(i, (value) => statusSaysDisabled(value) !== undefined);
-    if (meaning === 'expires') return roles >= 0;
-    return meaning !== 'group' || (roles >= 0 && !some(roles, (value) => /[:=]/.test(value)));
-  });
+  const meanings = byValues(header, chosen, (i, test) => records.some(({ values }) => test(values[i] ?? '')));
   const width = headings.findLastIndex(Boolean) + 1;
   return {
     rows: records.map(({ line, values }) =>
@@ -68,12 +60,35 @@ export function readTable(
   };
 }
 
-function toRow(
-  line: number,
-  values: string[],
-  headings: string[],
-  meanings: ReturnType<typeof meaningsOf>,
-): Row {
+/** Settles the headings that only their values explain. `some` asks whether any value of a column passes a test. */
+function byValues(
+  { headings, meanings }: { headings: string[]; meanings: Meanings },
+  chosen: Chosen,
+  some: (i: number, test: (value: string) => unknown) => boolean,
+): Meanings {
+  const at = (column: Column) => meanings.find(([, meaning]) => meaning === column)?.[0] ?? -1;
+  const roles = at('roles');
+  return meanings.flatMap(([i, meaning]): Meanings => {
+    const heading = plain(headings[i] ?? '');
+    if (chosen.some(([name]) => name === heading)) return [[i, meaning]];
+    // "State" may be part of an address, and a directory's "Group" gives no role.
+    if (
+      heading === 'state' &&
+      !some(i, (value) => value.length === 1 || statusSaysDisabled(value) !== undefined)
+    )
+      return [];
+    if (meaning === 'group' && (!some(roles, Boolean) || some(roles, (value) => /[:=]/.test(value))))
+      return [];
+    // With no roles, it is the account that expires.
+    if (meaning === 'expires' && roles < 0) return [[i, 'ended']];
+    // Beside a principal name and an email, a "Name" with no spaces is still the login.
+    if (heading === 'name' && at('name') < 0 && at('email') >= 0 && !some(i, (value) => /\s/.test(value)))
+      return [[i, 'name']];
+    return [[i, meaning]];
+  });
+}
+
+function toRow(line: number, values: string[], headings: string[], meanings: Meanings): Row {
   const row = { line, cells: {} as Cells, activity: [] as [string, Sense, string][] };
   for (const [i, meaning] of meanings) {
     if (isColumn(meaning)) row.cells[meaning] ??= values[i] ?? '';
