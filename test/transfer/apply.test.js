@@ -143,4 +143,10 @@ users:
     expect(await api.admin.listTokens({ username: 'backup_job' })).to.deep.equal([]);
     await refused(api.admin.getGroup({ name: 'stray' }), 'GROUP_NOT_FOUND');
   });
+
+  it('prunes a locked user by disabling them', async () => {
+    const left = await api.user({}, { _sis: { locked: true, immutable: true } });
+    expect((await apply('users: []', ['--prune'])).stderr).to.include(`the locked user ${left.name}`);
+    await expectDead(left);
+  });
 });

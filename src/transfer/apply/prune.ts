@@ -2,13 +2,13 @@ import type { Author } from '../../directory/author.js';
 import { removeGroup } from '../../directory/groups.js';
 import { endToken } from '../../directory/revoke.js';
 import { removeRole } from '../../directory/roles.js';
-import { removeUser } from '../../directory/users.js';
+import { removeUser, saveUser } from '../../directory/users.js';
 import { lineage } from '../../policy/world.js';
 import type { Tables } from '../../store/table.js';
 import type { Declaration } from './declaration.js';
 import type { Step } from './reconcile.js';
 
-/** What `--prune` does. Locked users are kept, and super users, or a file without `admin` would lock its operator out. */
+/** What `--prune` does. Locked users are only disabled. Super users are kept, or a file without `admin` would lock its operator out. */
 export interface Pruning {
   users: Step[];
   groupsAndRoles: Step[];
@@ -31,9 +31,11 @@ export async function pruneSteps(
       if (keys) {
         for (const token of await tx.tokens.find('uid', user.uid))
           if (token.kind === 'access_key' && !keys.includes(token.keyName)) await endToken(tx, token);
-      } else if (user.superUser || user.locked)
-        pruning.kept.add(`the ${user.superUser ? 'super' : 'locked'} user ${name}`);
-      else await removeUser(tx, user);
+      } else if (user.superUser) pruning.kept.add(`the super user ${name}`);
+      else if (user.locked) {
+        pruning.kept.add(`the locked user ${name}, disabled`);
+        if (!user.disabled) await saveUser(tx, author, user, { ...user, disabled: true });
+      } else await removeUser(tx, user);
     });
   }
 
