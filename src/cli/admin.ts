@@ -23,7 +23,9 @@ export async function resetPasswordInStore(
       const found = await tx.users.findOne('nameKey', name.toLowerCase());
       if (!found) throw userNotFound(name);
       const reset = await resetPassword(tx, author, found, pw);
-      return superUser ? saveUser(tx, author, reset, { ...reset, superUser, disabled: false }) : reset;
+      return superUser
+        ? saveUser(tx, author, reset, { ...reset, superUser, disabled: false, immutable: false })
+        : reset;
     }),
   );
   console.error(

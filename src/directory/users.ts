@@ -63,7 +63,7 @@ export async function saveUser(tx: Transaction, author: Author, before: User, af
 }
 
 export async function removeUser(tx: Transaction, user: User): Promise<User> {
-  assertAllowed(mustBeUnlocked(user, `User ${quote(user.name)}`));
+  assertAllowed(mustBeUnlocked(user));
   await keepLastSuperUser(tx, user);
   await endTokens(tx, user);
   tx.users.remove(user);

@@ -69,9 +69,23 @@ export function withRoles(
     const role = asked.get(group);
     if (role === view.get(group)) continue;
     assertAllowed(mustNotBeUndone(world, user, group, role));
-    changed.set(group, role === undefined ? [] : [localGrant({ group, role })]);
+    changed.set(group, role === undefined ? [] : [asLongAsHeld(world, user, { group, role })]);
   }
   return changed.size > 0 ? withLocal(world, user, changed) : user.roles;
+}
+
+/** The user's live grants in the group that allow all that this one does. */
+export const coveringGrants = (
+  world: World,
+  user: Pick<User, 'roles'>,
+  { group, role }: Grant,
+): HeldGrant[] =>
+  grantsIn(user.roles, group).filter((held) => counts(world, held) && covers(world, held.role, role));
+
+/** A map cannot say when a grant ends, and a demotion must not make it last. */
+function asLongAsHeld(world: World, user: Pick<User, 'roles'>, grant: Grant): HeldGrant {
+  const ends = coveringGrants(world, user, grant).map(({ expiresAt }) => expiresAt);
+  return localGrant(grant, ends.includes(0) ? 0 : Math.max(0, ...ends));
 }
 
 /** Answering OK would tell the caller that the user has only `role` there, or with none nothing. */

@@ -1,15 +1,19 @@
 import { quote } from '../model/errors.js';
-import type { Marks, Token, User } from '../model/records.js';
-import { changedGrants } from './grants.js';
+import type { Token, User } from '../model/records.js';
+import { changedGrants, coveringGrants } from './grants.js';
 import { outlasts } from './tokens.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { covers, type World } from './world.js';
+import { type World } from './world.js';
 
 /** What `locked` and `immutable` forbid. They guard against slips, so whatever only takes access away goes through. */
 
-export function mustBeUnlocked({ locked }: Marks, what: string): Verdict {
-  return locked
-    ? deny('LOCKED', `${what} is locked, and cannot be deleted until _sis.locked is cleared.`)
+export function mustBeUnlocked(record: User | Token): Verdict {
+  const [what, instead] =
+    'kind' in record
+      ? ['The token', `To revoke it all the same, call EndToken: DELETE /tokens/${record.id}.`]
+      : [`User ${quote(record.name)}`, 'They can be disabled.'];
+  return record.locked
+    ? deny('LOCKED', `${what} is locked, and cannot be deleted until _sis.locked is cleared. ${instead}`)
     : ALLOWED;
 }
 
@@ -23,8 +27,8 @@ const differ = <R>(before: R, after: R, ...fields: (keyof R)[]): boolean =>
 export function mayChangeMarkedUser(world: World, before: User, after: User): Verdict {
   if (!before.immutable || !after.immutable) return ALLOWED;
   const gains = changedGrants(world, before.roles, after.roles).some(
-    ({ before: was, after: is }) =>
-      is && !(was && covers(world, was.role, is.role) && !outlasts(is.expiresAt, was.expiresAt)),
+    ({ after: is }) =>
+      is && !coveringGrants(world, before, is).some((was) => !outlasts(is.expiresAt, was.expiresAt)),
   );
   const changed =
     gains ||

@@ -14,7 +14,7 @@ import {
 } from './actions.js';
 import { changedGrants, liveGrants } from './grants.js';
 import { allOf, ALLOWED, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMIN, ADMINISTER, ALL, type World } from './world.js';
+import { actionsOf, ADMIN, ADMINISTER, ALL, until, type World } from './world.js';
 
 /** Who may do what to a user. */
 
@@ -54,7 +54,28 @@ export function mayCreateUser(world: World, actor: Actor, user: User): Verdict {
     reserved ? mustBeSuper(actor, 'set super_user, verified or certificates') : ALLOWED,
     ...user.roles.map((grant) => mayGrant(world, actor, grant)),
     mustManage(world, actor, user),
+    user.pw ? mayKnowSecretUntil(world, actor, user, 0) : ALLOWED,
   );
+}
+
+/** Whoever sees a user's secret can act as them, so it must not outlast a grant by which they manage that user. */
+export function mayKnowSecretUntil(world: World, actor: Actor, user: User, expiresAt: number): Verdict {
+  if (isSuper(actor) || isSelf(actor, user)) return ALLOWED;
+  const held = [
+    ...liveGrants(world, user),
+    ...(user.parentGroup ? [{ group: user.parentGroup, expiresAt }] : []),
+  ];
+  const outlived = held.find(
+    ({ group, expiresAt: ends }) =>
+      !may(until(world, ends), actor, ADMINISTER, group) &&
+      !may(until(world, expiresAt), actor, ADMINISTER, group),
+  );
+  return outlived
+    ? deny(
+        'OUTLIVES_GRANT',
+        `A password or key of ${quote(user.name)} would outlast the grant by which ${quote(actor.user.name)} administers ${quote(outlived.group)}. Make a key that expires no later.`,
+      )
+    : ALLOWED;
 }
 
 export function mayDeleteUser(world: World, actor: Actor, user: User): Verdict {

@@ -76,16 +76,36 @@ describeBoth('grants', {}, (api) => {
     await api.admin.addGrant({ group, username, role: 'admin', expire_time: inSeconds(3600) });
     await refused(user.addGrant({ group, username, role: 'admin' }), 'OUTLIVES_GRANT');
     await refused(user.addGrant({ group, username, role: 'reader' }), 'NOT_ON_SELF');
-    const made = await api.tokenFor(fellow.name, {}, user);
+    await refused(api.tokenFor(fellow.name, {}, user), 'OUTLIVES_GRANT');
+    const lasting = { username: fellow.name, name: (await api.tokenFor(fellow.name)).token.id };
+    await refused(user.rotateToken(lasting), 'OUTLIVES_GRANT');
+    const made = await api.tokenFor(fellow.name, { expire_time: inSeconds(600) }, user);
+    const later = { username: fellow.name, name: made.token.id, token: { expire_time: inSeconds(7200) } };
+    await refused(user.updateToken(later), 'OUTLIVES_GRANT');
     await refused(made.addGrant({ group: child, username, role: 'user' }), 'NOT_ON_SELF');
     await refused(
-      user.createUser({ user: newUser({ roles: { [group]: 'admin' }, pw: PASSWORD }) }),
+      user.createUser({ user: newUser({ roles: { [group]: 'user' }, pw: PASSWORD }) }),
       'OUTLIVES_GRANT',
     );
+    await refused(user.createUser({ user: newUser({ roles: { [group]: 'admin' } }) }), 'OUTLIVES_GRANT');
     await refused(user.updateGroup({ name: child, group: { parent: own } }), 'OUTLIVES_GRANT');
     await refused(user.resetPassword({ name: fellow.name }), 'OUTLIVES_GRANT');
     const { name } = await user.createUser({ user: newUser({ roles: { [group]: 'user' } }) });
     await user.addGrant({ group, username: name, role: 'admin', expire_time: inSeconds(60) });
+  });
+
+  it('that expire still do after a demotion through roles', async () => {
+    await api.admin.setMember({ group, username, role: 'admin', expire_time: inSeconds(3600) });
+    const [{ expire_time }] = (await read()).grants;
+    await api.admin.updateUser({ name: username, user: { roles: { [group]: 'reader' } } });
+    expect((await read()).grants).to.deep.equal([{ group, role: 'reader', source: 'local', expire_time }]);
+  });
+
+  it('can be cut down to one, though their user is immutable', async () => {
+    await api.admin.addGrant({ group, username, role: 'admin' });
+    await api.admin.updateUser({ name: username, user: { _sis: { immutable: true } } });
+    await api.admin.setMember({ group, username, role: 'reader' });
+    expect((await read()).roles).to.deep.equal({ [group]: 'reader' });
   });
 
   it('in @all reach every group, now and later, and only a super user gives them', async () => {

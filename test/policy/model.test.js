@@ -173,6 +173,9 @@ async function step(scene, op) {
   }
   const answers = await askServer(scene);
   expect([...answers.rights].sort(), story).to.deep.equal(askModel(scene, answers.groups).sort());
+  // A user who is enabled again gets back what was granted before.
+  if (expected && op.kind === 'setDisabled' && !op.value)
+    for (const right of answers.rights) if (right.startsWith(`${request.name} `)) scene.rights.add(right);
   expectNoEscalation(scene, answers, by, wasSuper, groupsBefore);
   if (model.tokens.length > 0) await expectTrueClaim(scene, answers, pick(model.tokens, op.by ?? 0));
   if (rpc.endsWith('Group')) await expectSameTree(scene);

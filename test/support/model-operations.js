@@ -26,7 +26,7 @@ export const operation = fc.noBias(
     op(2, 'setRoles', { user: index, roles: grants(1) }),
     op(2, 'setDisabled', { user: index, value: fc.boolean() }),
     op(1, 'setSuper', { user: index, value: fc.boolean() }),
-    op(1, 'setActions', {
+    op(2, 'setActions', {
       role: fc.constantFrom('deployer', 'steward'),
       actions: fc.subarray(ACTIONS.slice(0, 4), { minLength: 1 }),
     }),

@@ -68,6 +68,17 @@ export class Model {
     );
   }
 
+  /** Whether a manager's own grants last as long as a key of the user's, which here never expires, has any use. */
+  keepsManaging(by, user) {
+    if (this.isSuper(by) || by.user === user) return true;
+    const held = [...this.grantsOf(user), ...(user.parent ? [{ group: user.parent, ends: Infinity }] : [])];
+    return held.every(({ group, ends }) =>
+      [by.user, ...(by.sponsors ?? [])].every((each) =>
+        this.userMay(each, 'administer', group, Math.min(ends, 1e15) - 1),
+      ),
+    );
+  }
+
   scopeMay(scope, action, name) {
     return this.sources(name).some(({ group, adminOnly }) =>
       scope.some(
@@ -243,17 +254,29 @@ export class Model {
   setRoles(by, user, roles) {
     const view = this.view(user);
     const changed = Object.keys({ ...view, ...roles }).filter((name) => view[name] !== roles[name]);
-    const kept = (group) =>
-      this.grantsOf(user).some(
-        (held) => held.group === group && held.role === roles[group] && held.ends === Infinity,
+    // A demotion lasts as long as the grants that it takes the place of.
+    const endOf = (group) => {
+      const above = this.grantsOf(user).filter(
+        (held) =>
+          held.group === group &&
+          (held.role === 'admin' ||
+            (roles[group] !== 'admin' &&
+              this.roles[roles[group]].every((action) => this.roles[held.role].includes(action)))),
       );
-    if (!changed.every((name) => this.mayChangeRole(by, user, name, kept(name) ? undefined : roles[name])))
-      return false;
-    for (const name of Object.keys(roles)) this.createGroup(by, name, '');
-    this.place(by, user);
+      return above.length > 0 ? Math.max(...above.map(({ ends }) => ends)) : Infinity;
+    };
     const added = changed
       .filter((group) => roles[group])
-      .map((group) => ({ group, role: roles[group], ends: Infinity }));
+      .map((group) => ({ group, role: roles[group], ends: endOf(group) }));
+    const isNew = ({ group, role, ends }) =>
+      !this.grantsOf(user).some((held) => held.group === group && held.role === role && held.ends === ends);
+    const allowed = (name) => {
+      const grant = added.filter(isNew).find(({ group }) => group === name);
+      return this.mayChangeRole(by, user, name, grant?.role, grant?.ends);
+    };
+    if (!changed.every(allowed)) return false;
+    for (const name of Object.keys(roles)) this.createGroup(by, name, '');
+    this.place(by, user);
     user.grants = [...user.grants.filter(({ group }) => !changed.includes(group)), ...added];
     return true;
   }
@@ -319,6 +342,7 @@ export class Model {
   createToken(by, user, asked) {
     if (!user || user.superUser || user.disabled || !(user === by.user || this.manages(by, user)))
       return false;
+    if (!this.keepsManaging(by, user)) return false;
     return this.issue(
       { user, persistent: true, scopes: this.inherited(by, user), line: {}, ...this.descent(by, user) },
       asked,
@@ -388,7 +412,7 @@ export class Model {
   }
 
   rotateToken(by, named, grace) {
-    if (!named.persistent || !this.reaches(by, named)) return false;
+    if (!named.persistent || !this.reaches(by, named) || !this.keepsManaging(by, named.user)) return false;
     const token = this.current(named);
     const next = {
       ...token,

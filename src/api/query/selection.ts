@@ -20,7 +20,8 @@ export function selectionOf(rpc: Rpc, request: Message, fill: boolean, unknowns:
   if (!selectionField || typeof shape !== 'object') return undefined;
   const names = namesIn(selectionField, request[selectionField] as string, LIMITS.selectedFields);
   if (names.length === 0) return undefined;
-  const [kept, dropped]: [Kept, Kept] = [new Map(), new Map()];
+  const kept: Kept = new Map();
+  const dropped: Kept = new Map();
   for (const name of names) {
     const path = shape.byName.get(name)?.secret
       ? resolvePath(shape, name, selectionField)

@@ -17,6 +17,7 @@ import {
   shownScope,
 } from '../../policy/tokens.js';
 import type { Overview } from '../../policy/tree.js';
+import { mayKnowSecretUntil } from '../../policy/users.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import type { Transaction } from '../../store/transaction.js';
 import { keyBehind, lineageFrom, type Maker } from './lineage.js';
@@ -71,6 +72,12 @@ export async function createToken(
     if (namesake) await endToken(tx, namesake);
   }
   await assertRoomForKey(tx, owner, settings.maxTokens);
+  const expiresAt = earliest(
+    futureTime(tx, fields.expireTime),
+    key?.expiresAt ?? 0,
+    settings.maxKeyAge && tx.now + settings.maxKeyAge,
+  );
+  if (maker.token) assertAllowed(mayKnowSecretUntil(tx.world, maker, owner, expiresAt));
   const inherited = { user: owner, scopes: inheritedScopes(tx.world, maker, owner) };
   return tx.tokens.insert({
     id: newTokenId(),
@@ -84,11 +91,7 @@ export async function createToken(
     desc: fields.desc,
     ...marksIn(fields.sis),
     scopes: await narrow(tx, inherited, fields.scope),
-    expiresAt: earliest(
-      futureTime(tx, fields.expireTime),
-      key?.expiresAt ?? 0,
-      settings.maxKeyAge && tx.now + settings.maxKeyAge,
-    ),
+    expiresAt,
     serial: tx.counters.nextEventId,
     createdAt: tx.now,
     createdBy: nameOf(maker),
@@ -126,6 +129,8 @@ export async function updateToken(
   if ('expireTime' in patch && (patch.expireTime?.getTime() ?? 0) !== token.expiresAt) {
     fields.expiresAt = futureTime(tx, patch.expireTime);
     assertAllowed(maySetExpiry(await keyBehind(tx, maker.token), token, fields.expiresAt));
+    if (maker.token && outlasts(fields.expiresAt, token.expiresAt))
+      assertAllowed(mayKnowSecretUntil(tx.world, maker, owner, fields.expiresAt));
     const cap = settings.maxKeyAge && token.createdAt + settings.maxKeyAge;
     if (outlasts(fields.expiresAt, token.expiresAt) && outlasts(fields.expiresAt, cap))
       throw invalid(
@@ -164,6 +169,7 @@ export async function rotateToken(
   assertPersistent(token, 'rotated');
   if (maker.token)
     assertAllowed(mayReceiveSecret(maker.token, await keyBehind(tx, maker.token), settings.strict, token));
+  if (maker.token) assertAllowed(mayKnowSecretUntil(tx.world, maker, owner, token.expiresAt));
   const next = (current: string[], added: string) => [added, ...current.slice(0, graceMs > 0 ? 1 : 0)];
   // A secret that is still in its grace period ends now, and so do the tokens that were to end with it.
   if (token.graceUntil > tx.now) await cutDerived(tx, token, 0, { dueBy: token.graceUntil });

@@ -72,7 +72,7 @@ export function bulkTokenHandlers({
             { owner, token: await updateToken(tx, settings, caller, { owner, token }, patch) },
             name,
           );
-        assertAllowed(mustBeUnlocked(token, 'The token'));
+        assertAllowed(mustBeUnlocked(token));
         await endToken(tx, token);
         return show(tx.world, { owner, token }, name);
       },

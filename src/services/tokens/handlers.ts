@@ -154,7 +154,7 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     async deleteToken(request, call) {
       const token = await end(call, request.descendants, async (tx, caller) => {
         const found = await requireToken(tx, viewer(caller), request);
-        assertAllowed(mustBeUnlocked(found.token, 'The token'));
+        assertAllowed(mustBeUnlocked(found.token));
         return found;
       });
       return { token: { ...token, name: request.name } };
