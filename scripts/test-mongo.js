@@ -22,6 +22,8 @@ async function mocha(title, uri, transport) {
   const args = [
     'node_modules/mocha/bin/mocha.js',
     '--parallel',
+    // The suites share two cores with mongod, and a test that restores two exports takes over a minute.
+    '--timeout=240000',
     ...(process.argv.length > 2 ? process.argv.slice(2) : SUITES),
   ];
   const env = { ...process.env, TEST_MONGODB_URI: uri, TEST_TRANSPORT: transport };
