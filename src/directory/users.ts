@@ -137,11 +137,17 @@ async function prepareReferences(tx: Transaction, author: Author, user: User, be
   }
 }
 
+/** Most directories' names have dots and hyphens. */
+const DIRECTORY_NAMES = /^[a-z0-9_.-]+$/;
+
 function assertName({ settings: { usernamePattern } }: Author, name: string): void {
   // The schema refuses an empty or overlong name, and the operator's pattern should not have to run on one.
   if (name === '' || name.length > LIMITS.userNameLength || usernamePattern.test(name)) return;
   const pattern = usernamePattern.source.replace(/^\^\(\?:([^|]*)\)\$$/, '^$1$$');
-  throw invalid(`name ${quote(name)}`, `must match ${pattern}, the username-pattern setting`);
+  const hint = DIRECTORY_NAMES.test(name)
+    ? `. Setting it to ${DIRECTORY_NAMES.source} would admit this name`
+    : '';
+  throw invalid(`name ${quote(name)}`, `must match ${pattern}, the username-pattern setting${hint}`);
 }
 
 function assertEmail({ settings }: Author, email: string): void {

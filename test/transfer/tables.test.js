@@ -89,6 +89,12 @@ describeServer('a table of users as people bring it', {}, (api) => {
       );
   });
 
+  it('is told the username-pattern that admits its names', async () => {
+    expect((await imported('userPrincipalName\nNAME.x@example.com')).said).to.include(
+      '^[a-z0-9_.-]+$ would admit',
+    );
+  });
+
   it('takes its login from name or username, whatever stands beside them', async () => {
     for (const table of [
       'name,email,userPrincipalName\nNAME,a@example.com,other@example.com',
