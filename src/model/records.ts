@@ -231,10 +231,16 @@ export interface AuditEvent {
 /** An entry of the change log: what every instance must do to its cache. */
 export interface Change {
   seq: number;
+  /** A random name for the state that it leads to, and that of the one before. A restored store reuses numbers, but not these. */
+  stamp: string;
+  follows: string;
   /** Too much changed to list, so everything is read anew. */
   everything: boolean;
   uids: number[];
   tokenHashes: string[];
+  tokenIds: string[];
+  /** A personal group came under a group, or left one. */
+  rehomed: boolean;
   groups: Group[];
   roles: Role[];
   removedGroups: string[];
@@ -265,10 +271,16 @@ export interface Counters {
   nextEventId: number;
 }
 
+/** Names a state of the store. */
+export type Position = Pick<Head, 'seq' | 'stamp'>;
+
 /** The one record that every change rewrites. */
 export interface Head {
   format: number;
   seq: number;
+  /** The stamp of the last change, and the entries of the log that are not yet in its table. Format 1 has neither. */
+  stamp?: string;
+  recent?: Change[];
   counters: Counters;
   sizes: Partial<Record<TableName, number>>;
   /** While records of an earlier format remain: the table that is being upgraded, and the last key that is done. */

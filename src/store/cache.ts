@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { Change, Token, User } from '../model/records.js';
+import type { Change, Position, Token, User } from '../model/records.js';
 import { settled, Tree } from '../policy/tree.js';
 import type { Directory } from './directory.js';
 import type { Tables } from './table.js';
@@ -12,8 +12,8 @@ const FEW_USERS = 8;
  */
 export class Cache implements Directory {
   world = new Tree();
-  /** The last change that it reflects, or -1 before the first load. */
-  seq = -1;
+  /** The last change that it reflects. Its number is -1 before the first load. */
+  position: Required<Position> = { seq: -1, stamp: '' };
   hits = 0;
   misses = 0;
   private readonly tokens: LRUCache<string, Token>;
@@ -31,6 +31,10 @@ export class Cache implements Directory {
     this.tokens = new LRUCache({ max: size });
     this.users = new LRUCache({ max: size });
     this.uids = new LRUCache({ max: size });
+  }
+
+  get seq(): number {
+    return this.position.seq;
   }
 
   /** Only what is in memory. Finding nothing here says nothing about the store. */
@@ -98,20 +102,20 @@ export class Cache implements Directory {
 
   /** Takes in the next entry of the change log. One that it has seen is ignored. */
   apply(change: Change): void {
-    if (change.seq !== this.seq + 1 || change.everything) return;
+    if (change.seq !== this.seq + 1 || change.follows !== this.position.stamp || change.everything) return;
     for (const uid of change.uids) this.users.delete(uid);
     for (const hash of change.tokenHashes) this.tokens.delete(hash);
     this.world.apply(change);
-    this.seq = change.seq;
+    this.position = { seq: change.seq, stamp: change.stamp };
     for (const seen of this.loads) seen.push(change);
   }
 
-  reset(tree: Tree, seq: number): void {
+  reset(tree: Tree, { seq, stamp = '' }: Position): void {
     this.tokens.clear();
     this.users.clear();
     this.gone.clear();
     this.world = tree;
-    this.seq = seq;
+    this.position = { seq, stamp };
     this.loads.clear();
   }
 

@@ -244,9 +244,13 @@ const events = schema<Records['events']>({
 
 const changes = schema<Records['changes']>({
   seq: requiredNumber,
+  stamp: anyText,
+  follows: anyText,
   everything: flag,
   uids: [Number],
   tokenHashes: [String],
+  tokenIds: [String],
+  rehomed: flag,
   groups: [groups],
   roles: [roles],
   removedGroups: [String],

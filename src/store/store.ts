@@ -3,7 +3,7 @@ import type { Party } from '../model/fair-share.js';
 import type { Head, Records, TableName } from '../model/records.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
-import { followLog } from './change-log.js';
+import { followLog, samePosition } from './change-log.js';
 import { SharedRun } from './shared-run.js';
 import { type Table, type Tables, tablesOn } from './table.js';
 import { type Key, keyOf } from './tables.js';
@@ -120,7 +120,7 @@ export class Store {
 
   private async reach(head: Head): Promise<void> {
     assertKnownFormat(head.format);
-    if (head.seq !== this.cache.seq) await this.sync();
+    if (!samePosition(head, this.cache.position)) await this.sync();
     // A MongoDB transaction can see a change a moment before reads that wait for a majority do.
     while (head.seq > this.cache.seq) await setTimeout(1).then(() => this.sync());
   }

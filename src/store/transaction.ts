@@ -2,12 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Change, Counters, Head, TableName, Token, User } from '../model/records.js';
 import { Endings } from '../policy/endings.js';
 import { type Overview, settled } from '../policy/tree.js';
+import { nanoid } from 'nanoid';
+import { withEntry } from './change-log.js';
 import type { Commit, Reader, Write } from './backend.js';
 import type { Directory } from './directory.js';
 import { DraftTable } from './draft-table.js';
 
-/** An instance that falls further behind than this reads everything anew. */
-const CHANGES_KEPT = 4096;
 /** MongoDB takes no record past 16 MB, and every instance reads each entry. */
 const MOST_BYTES_LISTED = 1024 * 1024;
 
@@ -156,11 +156,9 @@ export class Transaction implements Directory {
     // A user who is made and removed leaves no write, but has used up a uid.
     if (writes.length === 0 && isDeepStrictEqual(this.counters, this.head.counters)) return undefined;
 
-    const change = this.toChange(this.head.seq + 1);
-    const { seq } = change;
-    writes.push({ op: 'insert', table: 'changes', key: seq, row: change });
-    if (seq > CHANGES_KEPT) writes.push({ op: 'remove', table: 'changes', key: seq - CHANGES_KEPT });
-    return { head: { ...this.headSoFar(), seq }, writes, change };
+    const change = this.toChange();
+    const logged = withEntry(this.headSoFar(), change);
+    return { head: logged.head, writes: [...writes, ...logged.writes], change };
   }
 
   private ownEndings(): Endings {
@@ -173,7 +171,7 @@ export class Transaction implements Directory {
     return this.indexedEndings.endings;
   }
 
-  private toChange(seq: number): Change {
+  private toChange(): Change {
     const listing = (listed: <E>(edits: Map<unknown, E>) => E[]) => {
       const [groups, roles, endings] = [
         listed(this.groups.edits),
@@ -184,6 +182,10 @@ export class Transaction implements Directory {
         // Caches remember nothing about what is missing, so a new user or token needs no entry.
         uids: listed(this.users.edits).flatMap(({ before }) => before?.uid ?? []),
         tokenHashes: listed(this.tokens.edits).flatMap(({ before }) => before?.hashes ?? []),
+        tokenIds: listed(this.tokens.edits).flatMap(({ before }) => before?.id ?? []),
+        rehomed: listed(this.users.edits).some(
+          ({ before, after }) => (before?.parentGroup ?? '') !== (after?.parentGroup ?? ''),
+        ),
         groups: groups.flatMap(({ after }) => after ?? []),
         roles: roles.flatMap(({ after }) => after ?? []),
         endings: endings.flatMap(({ after }) => after ?? []),
@@ -194,6 +196,13 @@ export class Transaction implements Directory {
     };
     const changed = listing((edits) => (this.keepCaches ? [] : [...edits.values()]));
     const everything = Buffer.byteLength(JSON.stringify(changed)) > MOST_BYTES_LISTED;
-    return { seq, everything, ...(everything ? listing(() => []) : changed) };
+    const { seq, stamp = '' } = this.head;
+    return {
+      seq: seq + 1,
+      stamp: nanoid(10),
+      follows: stamp,
+      everything,
+      ...(everything ? listing(() => []) : changed),
+    };
   }
 }

@@ -34,9 +34,10 @@ export const HEAD = { _id: 'head' } as const;
 /** The driver encodes a batch without a break. */
 export const BATCH = 250;
 
-export const toHead = ({ format, seq, counters, sizes, upgrading }: HeadDocument): Head => ({
+export const toHead = ({ format, seq, stamp, recent, counters, sizes, upgrading }: HeadDocument): Head => ({
   format,
   seq,
+  ...(stamp && { stamp, recent }),
   counters,
   sizes,
   ...(upgrading && { upgrading }),
