@@ -51,11 +51,14 @@ export function cutDerived(
 export async function endChosen(tx: Transaction, given: Choice, about: Named): Promise<void> {
   const choice = wholeChoice(given);
   const limit = tx.inFull ? undefined : FEW_TOKENS + 1;
-  const tokens =
-    limit && tx.size > CROWDED ? undefined : await tx.tokens.find(choice.by, indexValueOf(choice), limit);
-  if (tokens && (!limit || tokens.length < limit)) return carryOut(tx, choice, tokens);
+  // Refreshes could undo one try after another at removing the tokens themselves.
+  const spared = limit && (tx.size > CROWDED || tx.rivals === 'seen');
+  const tokens = spared ? undefined : await tx.tokens.find(choice.by, indexValueOf(choice), limit);
+  const precaution = tokens !== undefined && (!limit || tokens.length < limit);
+  if (precaution) await carryOut(tx, choice, tokens);
+  if (precaution && tx.rivals === 'none') return;
   const target = about.name || (await tx.userByUid(about.uid))?.name;
-  await tx.endings.insert({ ...choice, id: tx.counters.nextEventId++, uid: about.uid, target });
+  await tx.endings.insert({ ...choice, id: tx.counters.nextEventId++, uid: about.uid, target, precaution });
 }
 
 export async function carryOut(tx: Transaction, choice: TokenChoice, tokens: Token[]): Promise<void> {

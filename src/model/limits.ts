@@ -31,3 +31,6 @@ export const LIMITS = {
   /** The longest life of an exchanged token, and the longest grace period of a rotated secret. */
   longestLifeMs: 30 * 24 * 60 * 60 * 1000,
 } as const;
+
+/** No answer is given, by an instance or a client, from what was last confirmed with the store longer ago than this. */
+export const FRESHNESS_MS = 1000;

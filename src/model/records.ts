@@ -196,6 +196,8 @@ export interface Ending extends Omit<TokenChoice, 'by'>, Agent {
   /** The user whose tokens they are or who made them. The user may be gone before they are. */
   uid: number;
   target: string;
+  /** The stored tokens have been dealt with. It is there for logins that were under way, and took no turn. */
+  precaution: boolean;
   /** The last token that tidying has looked at. */
   after: string;
   method: string;
@@ -228,6 +230,18 @@ export interface AuditEvent {
   about: number[];
 }
 
+/** What a write that took no turn leaves for a later turn, which numbers its events and logs what it ended. */
+export interface Note {
+  /** Sorts by time. */
+  id: string;
+  events: AuditEvent[];
+  /** The login that a refresh has replaced, if any. */
+  endedId: string;
+  endedHash: string;
+}
+
+export type Ended = Pick<Note, 'endedId' | 'endedHash'>;
+
 /** An entry of the change log: what every instance must do to its cache. */
 export interface Change {
   seq: number;
@@ -258,6 +272,7 @@ export interface Records {
   tokens: Token;
   endings: Ending;
   events: AuditEvent;
+  notes: Note;
   changes: Change;
 }
 

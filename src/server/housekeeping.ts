@@ -11,7 +11,7 @@ import type { Tidier } from './tidier.js';
 
 const BATCH = 250;
 const TIDY_MS = 1000;
-const SAVE_FAILED_LOGINS_MS = 1000;
+const SAVE_EVENTS_MS = 1000;
 
 interface Dependencies {
   store: Store;
@@ -44,7 +44,7 @@ export function startHousekeeping({
   };
 
   const timers = [
-    every(SAVE_FAILED_LOGINS_MS, () => failedLogins.save()),
+    every(SAVE_EVENTS_MS, () => failedLogins.save().then(() => store.takeUpNotes())),
     every(TIDY_MS, () => tidier.run()),
     every(settings.housekeepingInterval, async () => {
       const now = Date.now();

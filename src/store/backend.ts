@@ -1,5 +1,5 @@
 import { CommandError } from '../model/errors.js';
-import type { Head, Records, TableName } from '../model/records.js';
+import type { Ended, Head, Records, TableName } from '../model/records.js';
 import type { IndexValue, Key } from './tables.js';
 
 /** The version of the stored format. A release that changes the format raises it and adds a migration. */
@@ -54,6 +54,11 @@ export interface Commit {
   writes: Write[];
 }
 
+export interface Latest extends Head {
+  /** The tokens that `append` has removed, and that no entry of the log up to this head tells of. */
+  unlogged?: Ended[];
+}
+
 export interface Opening {
   /** Make a store where there is none. */
   create: boolean;
@@ -70,12 +75,22 @@ export interface Backend extends Reader {
   /** Adds the tables and indexes that a store of an earlier format lacks. */
   extend(): Promise<void>;
   /** The latest head, or nothing while a change is only partly visible. */
-  head(): Promise<Head | undefined>;
+  head(): Promise<Latest | undefined>;
   /**
    * Runs `plan` while no other writer on any instance does, then applies what it returns, durably and
-   * all or nothing. `plan` may run again if its turn is lost.
+   * all or nothing. `plan` may run again if its turn is lost. `retrying` is told of each further try for the turn.
    */
-  write(plan: (reader: Reader, head: Head) => Promise<Commit | undefined>): Promise<void>;
+  write(
+    plan: (reader: Reader, head: Head) => Promise<Commit | undefined>,
+    retrying?: () => void,
+  ): Promise<void>;
+  /**
+   * Where the database lets writers run side by side: stores new tokens and notes durably, with no turn. A
+   * removal among them makes it all or nothing, and false tells that it was nothing.
+   */
+  append?(writes: Write[]): Promise<boolean>;
+  /** Advances the last use of each token, by its id. No cache hears of it. */
+  saveUses(uses: Map<string, number>): Promise<void>;
   /** Runs `read` on one unchanging state of the store. */
   snapshot<R>(read: (reader: Reader, head: Head) => Promise<R>): Promise<R>;
   close(): Promise<void>;

@@ -1,10 +1,15 @@
 import { LRUCache } from 'lru-cache';
-import type { Change, Position, Token, User } from '../model/records.js';
+import type { Change, Ended, Position, Records, TableName, Token, User } from '../model/records.js';
 import { settled, Tree } from '../policy/tree.js';
+import type { Reader, Selection } from './backend.js';
 import type { Directory } from './directory.js';
 import type { Tables } from './table.js';
+import { IndexValue, BY_KEY, Key } from './tables.js';
 
 const FEW_USERS = 8;
+
+/** What a cache has learnt. After a reset that is `everything`. */
+export type News = Partial<Change>;
 
 /**
  * The store as of one entry of the change log: the whole tree, and the users and tokens in recent use.
@@ -20,8 +25,10 @@ export class Cache implements Directory {
   private readonly users: LRUCache<number, User>;
   private readonly uids: LRUCache<string, number>;
   private readonly gone = new LRUCache<number, true>({ max: 1000 });
-  /** For each load under way, the changes that were applied since it began. */
-  private readonly loads = new Set<Change[]>();
+  /** The tokens that have ended with no entry in the log yet. */
+  unlogged: Ended[] = [];
+  /** Each is told of every change once the cache has it. */
+  readonly listeners = new Set<(news: News) => void>();
 
   constructor(
     private readonly tables: Tables,
@@ -57,7 +64,7 @@ export class Cache implements Directory {
       this.heldToken(hash) ??
       this.load(
         () => this.tables.tokens.findOne('hash', hash),
-        (change) => change.tokenHashes.includes(hash),
+        (news) => news.tokenHashes?.includes(hash),
         (token) => {
           this.tokens.set(hash, token);
           // An ending is dropped once it has been carried out, so it is applied before any further wait.
@@ -79,7 +86,7 @@ export class Cache implements Directory {
     return (
       (await this.load(
         read,
-        (change) => uids.some((uid) => change.uids.includes(uid)),
+        (news) => uids.some((uid) => news.uids?.includes(uid)),
         (users) => users,
         false,
       )) ?? []
@@ -93,10 +100,7 @@ export class Cache implements Directory {
   }
 
   async userByName(name: string): Promise<User | undefined> {
-    const known = this.users.get(this.uids.get(name) ?? -1);
-    const user =
-      this.counted(known?.name === name ? known : undefined) ??
-      (await this.loadUser(() => this.tables.users.get(name)));
+    const user = this.counted(this.named(name)) ?? (await this.loadUser(() => this.tables.users.get(name)));
     return settled(this.world, user);
   }
 
@@ -107,7 +111,54 @@ export class Cache implements Directory {
     for (const hash of change.tokenHashes) this.tokens.delete(hash);
     this.world.apply(change);
     this.position = { seq: change.seq, stamp: change.stamp };
-    for (const seen of this.loads) seen.push(change);
+    this.tell(change);
+  }
+
+  /** Drops tokens ahead of the log. */
+  forget(ended: Ended[]): void {
+    const tokenHashes = ended.map(({ endedHash }) => endedHash);
+    for (const hash of tokenHashes) this.tokens.delete(hash);
+    if (tokenHashes.length > 0) this.tell({ tokenHashes });
+  }
+
+  /** Runs `work` with a list that takes in all news until it is done. */
+  async attending<R>(work: (seen: News[]) => Promise<R>): Promise<R> {
+    const seen: News[] = [];
+    const listener = (news: News) => void seen.push(news);
+    this.listeners.add(listener);
+    try {
+      return await work(seen);
+    } finally {
+      this.listeners.delete(listener);
+    }
+  }
+
+  /** Takes users, and if asked tokens, from memory, and all else from `stored`. Tokens there lack their last use. */
+  before(stored: Reader, withTokens: boolean): Reader {
+    const held = (table: TableName, index: string, value: IndexValue): object | undefined => {
+      if (table === 'tokens')
+        return withTokens && index === 'hash' ? this.tokens.get(value as string) : undefined;
+      if (table !== 'users') return undefined;
+      return index === 'uid'
+        ? this.users.get(value as number)
+        : index === BY_KEY
+          ? this.named(value as string)
+          : undefined;
+    };
+    return {
+      get: async <T extends TableName>(table: T, key: Key) =>
+        (held(table, BY_KEY, key) as Records[T] | undefined) ?? stored.get(table, key),
+      select: async <T extends TableName>(table: T, selection: Selection) => {
+        const { where, skip, after } = selection;
+        const row =
+          where &&
+          'equals' in where &&
+          !skip &&
+          after === undefined &&
+          held(table, where.index, where.equals);
+        return row ? [row as Records[T]] : stored.select(table, selection);
+      },
+    };
   }
 
   reset(tree: Tree, { seq, stamp = '' }: Position): void {
@@ -116,7 +167,16 @@ export class Cache implements Directory {
     this.gone.clear();
     this.world = tree;
     this.position = { seq, stamp };
-    this.loads.clear();
+    this.tell({ everything: true });
+  }
+
+  private tell(news: News): void {
+    for (const listener of this.listeners) listener(news);
+  }
+
+  private named(name: string): User | undefined {
+    const user = this.users.get(this.uids.get(name) ?? -1);
+    return user?.name === name ? user : undefined;
   }
 
   private counted<R>(row: R | undefined): R | undefined {
@@ -127,7 +187,7 @@ export class Cache implements Directory {
   private loadUser(read: () => Promise<User | undefined>): Promise<User | undefined> {
     return this.load(
       read,
-      (change, user) => change.uids.includes(user.uid),
+      (news, user) => news.uids?.includes(user.uid),
       (user) => {
         this.users.set(user.uid, user);
         this.uids.set(user.name, user.uid);
@@ -142,24 +202,20 @@ export class Cache implements Directory {
    */
   private async load<R>(
     read: () => Promise<R | undefined>,
-    touches: (change: Change, row: R) => boolean,
+    touches: (news: News, row: R) => boolean | undefined,
     keep: (row: R) => R | undefined,
     kept = true,
   ): Promise<R | undefined> {
     this.misses++;
-    for (;;) {
-      const seen: Change[] = [];
-      this.loads.add(seen);
-      try {
+    return this.attending(async (seen) => {
+      for (; ; seen.length = 0) {
         const row = await read();
         if (!row) return undefined;
         await this.catchUp();
-        if (this.loads.has(seen) && !seen.some((change) => touches(change, row)))
+        if (!seen.some((news) => news.everything || touches(news, row)))
           return keep(kept ? compact(row) : row);
-      } finally {
-        this.loads.delete(seen);
       }
-    }
+    });
   }
 }
 

@@ -226,6 +226,7 @@ const endings = schema<Records['endings']>({
   notAfter: number,
   uid: { type: Number, default: NOBODY },
   target: anyText,
+  precaution: flag,
   after: anyText,
   ...cause,
 });
@@ -268,5 +269,11 @@ export const SCHEMAS: Record<TableName, Schema> = {
   tokens,
   endings,
   events,
+  notes: schema<Records['notes']>({
+    id: requiredText,
+    events: [events],
+    endedId: anyText,
+    endedHash: anyText,
+  }),
   changes,
 };

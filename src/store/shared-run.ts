@@ -22,6 +22,11 @@ export class SharedRun {
       }));
   }
 
+  /** Waits for the run that has begun, if there is one. */
+  async underWay(): Promise<void> {
+    await this.current?.catch(() => undefined);
+  }
+
   async settled(): Promise<void> {
     await Promise.allSettled([this.current, this.next]);
   }

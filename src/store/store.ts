@@ -11,9 +11,9 @@ import { Transaction } from './transaction.js';
 import { settledHead } from './upgrade.js';
 import { Watchdog } from './watchdog.js';
 import { type Work, Writer } from './writer.js';
+import { FRESHNESS_MS } from '../model/limits.js';
+import { Appender, Appended, endingsIn } from './appender.js';
 
-/** No answer is given from a cache that was last confirmed longer ago than this. */
-const FRESHNESS_MS = 1000;
 const POLL_MS = 100;
 /** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */
 const HUNG_AFTER_TICKS = 10;
@@ -32,6 +32,7 @@ export class Store {
   private silentTicks = 0;
   private poller: NodeJS.Timeout | undefined;
   private readonly writer: Writer;
+  private readonly appender: Appender | undefined;
 
   constructor(
     readonly backend: Backend,
@@ -46,8 +47,11 @@ export class Store {
     this.writer = new Writer(backend, {
       cache: this.cache,
       reach: (head) => this.reach(head),
+      prepare: () => void (this.syncs.running || this.sync().catch(() => undefined)),
+      hasNotes: () => this.hasNotes(),
       doubt: () => (this.confirmedAt = -Infinity),
     });
+    this.appender = backend.append && new Appender({ append: backend.append.bind(backend) });
   }
 
   /** How long ago the cache was last known to hold every change. */
@@ -105,6 +109,37 @@ export class Store {
     }
   }
 
+  /**
+   * Runs `work`, which adds tokens and events, with no turn. Nothing comes back if it must be run as a `change`.
+   *
+   * A change that ends tokens may commit at any point of this. It leaves an ending, which is tidied after its
+   * commit. So either the tidying finds the new token, or the last `sync` here finds the ending.
+   */
+  async append<R>(work: (tx: Transaction) => Promise<R>): Promise<Appended<R> | undefined> {
+    const { appender, cache } = this;
+    if (!appender) return undefined;
+    return cache.attending(async (seen) => {
+      await this.sync();
+      const tx = new Transaction(cache.before(this.reader, true), this.head, cache.world);
+      const result = await work(tx);
+      if (!(await this.watchdog.guard(() => appender.store(tx)))) return undefined;
+      await this.sync();
+      return { result, endings: endingsIn(seen) };
+    });
+  }
+
+  /** Resolves once the events of what has been appended so far are in the audit trail. */
+  async takeUpNotes(): Promise<void> {
+    const [last] = this.appender ? await this.tables.notes.select({ descending: true, limit: 1 }) : [];
+    // Each turn takes up the oldest.
+    for (let left = last; left; left = await this.tables.notes.get(left.id))
+      await this.change(async () => undefined);
+  }
+
+  saveUses(uses: Map<string, number>): Promise<void> {
+    return this.watchdog.guard(() => this.backend.saveUses(uses));
+  }
+
   /** Runs `work` as `change` would, but takes no turn and keeps nothing. */
   async preview<R>(work: (tx: Transaction) => Promise<R>): Promise<R> {
     await this.sync();
@@ -120,9 +155,14 @@ export class Store {
 
   private async reach(head: Head): Promise<void> {
     assertKnownFormat(head.format);
+    if (!samePosition(head, this.cache.position)) await this.syncs.underWay();
     if (!samePosition(head, this.cache.position)) await this.sync();
     // A MongoDB transaction can see a change a moment before reads that wait for a majority do.
     while (head.seq > this.cache.seq) await setTimeout(1).then(() => this.sync());
+  }
+
+  private async hasNotes(): Promise<boolean> {
+    return this.appender !== undefined && (await this.tables.notes.select({ limit: 1 })).length > 0;
   }
 
   private async runConfirmation(): Promise<void> {
@@ -140,6 +180,8 @@ export class Store {
       get: (table, key) => this.backend.get(table, key).then(answered),
       select: (table, selection) => this.backend.select(table, selection).then(answered),
     });
-    this.head = await followLog(this.cache, tables, () => settledHead(this.backend));
+    const { unlogged = [], ...head } = await followLog(this.cache, tables, () => settledHead(this.backend));
+    this.head = head;
+    this.cache.forget((this.cache.unlogged = unlogged));
   }
 }

@@ -63,6 +63,7 @@ export function tablesOn(reader: Reader): Tables {
     tokens: new Table('tokens', reader),
     endings: new Table('endings', reader),
     events: new Table('events', reader),
+    notes: new Table('notes', reader),
     changes: new Table('changes', reader),
   };
 }

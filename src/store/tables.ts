@@ -61,6 +61,7 @@ export const TABLES = {
       about: { path: 'about', many: true },
     },
   },
+  notes: { key: 'id', indexes: {} },
   changes: { key: 'seq', indexes: {} },
 } as const satisfies Record<TableName, TableSpec>;
 

@@ -23,6 +23,7 @@ export class Transaction implements Directory {
   readonly tokens: DraftTable<'tokens'>;
   readonly endings: DraftTable<'endings'>;
   readonly events: DraftTable<'events'>;
+  readonly notes: DraftTable<'notes'>;
   readonly world: Overview;
   readonly now = Date.now();
   counters: Counters;
@@ -30,6 +31,8 @@ export class Transaction implements Directory {
   keepCaches = false;
   /** Set to have a large deletion written out in full, and not left to an ending. */
   inFull = false;
+  /** `possible` if tokens are also written without a turn, and `seen` once such a write has undone this turn's first try. */
+  rivals: 'none' | 'possible' | 'seen' = 'none';
 
   constructor(
     reader: Reader,
@@ -44,6 +47,7 @@ export class Transaction implements Directory {
     this.tokens = new DraftTable('tokens', reader, this.undoLog);
     this.endings = new DraftTable('endings', reader, this.undoLog);
     this.events = new DraftTable('events', reader, this.undoLog);
+    this.notes = new DraftTable('notes', reader, this.undoLog);
     this.counters = { ...head.counters };
     const [groups, roles] = [this.groups.edits, this.roles.edits];
     this.world = {
@@ -122,6 +126,7 @@ export class Transaction implements Directory {
       this.imported,
       this.endings,
       this.events,
+      this.notes,
     ];
   }
 
@@ -129,6 +134,8 @@ export class Transaction implements Directory {
   headSoFar(): Head {
     const sizes = { ...this.head.sizes };
     for (const { name, edits } of this.drafts) {
+      // These are written without a turn too, so the head cannot count them.
+      if (name === 'tokens' || name === 'notes') continue;
       for (const { before, after } of edits.values())
         sizes[name] = (sizes[name] ?? 0) + Number(!!after) - Number(!!before);
     }
@@ -178,11 +185,13 @@ export class Transaction implements Directory {
         listed(this.roles.edits),
         listed(this.endings.edits),
       ];
+      const tokens = listed(this.tokens.edits).flatMap(({ before }) => before ?? []);
+      const ended = listed(this.notes.edits).flatMap(({ before }) => (before?.endedId ? before : []));
       return {
         // Caches remember nothing about what is missing, so a new user or token needs no entry.
         uids: listed(this.users.edits).flatMap(({ before }) => before?.uid ?? []),
-        tokenHashes: listed(this.tokens.edits).flatMap(({ before }) => before?.hashes ?? []),
-        tokenIds: listed(this.tokens.edits).flatMap(({ before }) => before?.id ?? []),
+        tokenHashes: [...tokens.flatMap(({ hashes }) => hashes), ...ended.map(({ endedHash }) => endedHash)],
+        tokenIds: [...tokens.map(({ id }) => id), ...ended.map(({ endedId }) => endedId)],
         rehomed: listed(this.users.edits).some(
           ({ before, after }) => (before?.parentGroup ?? '') !== (after?.parentGroup ?? ''),
         ),

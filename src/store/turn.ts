@@ -23,6 +23,7 @@ export class Turn implements Reader {
     private readonly stored: Reader,
     head: Head,
     world: Overview,
+    private readonly rivals: Transaction['rivals'],
   ) {
     this.written = new Transaction(stored, head, world);
     this.written.keepCaches = true;
@@ -30,10 +31,10 @@ export class Turn implements Reader {
 
   /** No change follows one that frees a name, since one commit cannot pass unique values around in a ring. */
   get full(): boolean {
-    const { users, groups, size, hidesGroups } = this.written;
+    const { users, groups, notes, size, hidesGroups } = this.written;
     return (
       performance.now() - this.began > LONG_MS ||
-      size > MANY_EDITS ||
+      size - 2 * notes.edits.size > MANY_EDITS ||
       hidesGroups ||
       [...users.edits.values(), ...groups.edits.values()].some(({ after }) => !after)
     );
@@ -42,6 +43,7 @@ export class Turn implements Reader {
   /** A change that fails leaves nothing behind. This rejects only if the store failed, which ends the turn. */
   async run<R>(work: (tx: Transaction) => Promise<R>): Promise<PromiseSettledResult<R>> {
     const tx = new Transaction(this, this.written.headSoFar(), this.written.world);
+    tx.rivals = this.rivals;
     const [outcome] = await Promise.allSettled([(async () => work(tx))()]);
     if (this.readFailure) throw this.readFailure.error;
     if (outcome.status === 'fulfilled') this.written.absorb(tx);

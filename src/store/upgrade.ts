@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { AuditEvent, Head } from '../model/records.js';
-import { assertKnownFormat, type Backend, FORMAT, type Write } from './backend.js';
+import { assertKnownFormat, type Backend, FORMAT, type Write, Latest } from './backend.js';
 import { fromFormat1, historyIn, TELLING_ACTIONS } from './format-1.js';
 import { tablesOn } from './table.js';
 import { keyOf } from './tables.js';
@@ -9,7 +9,7 @@ const RECORDS_AT_ONCE = 1000;
 
 export const isOutdated = (head: Head): boolean => head.format < FORMAT || Boolean(head.upgrading);
 
-export async function settledHead(backend: Backend): Promise<Head> {
+export async function settledHead(backend: Backend): Promise<Latest> {
   for (;;) {
     const head = await backend.head();
     if (head) {

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { ServiceError } from '../model/errors.js';
 import { FairQueue, type Party } from '../model/fair-share.js';
 import type { Head } from '../model/records.js';
@@ -6,8 +7,12 @@ import type { Cache } from './cache.js';
 import type { Transaction } from './transaction.js';
 import { Turn } from './turn.js';
 import { unavailable } from './watchdog.js';
+import { takeUpNotes } from './appender.js';
 
 const MOST_QUEUED_CHANGES = 1024;
+/** Other instances get the turn only by asking while it is free. So a writer that has kept it this long rests for half a turn. */
+const LONGEST_RUN_MS = 250;
+const [SHORTEST_REST_MS, LONGEST_REST_MS] = [8, 50];
 
 /** `earlier` holds what the changes before it in the same commit wrote, which the cache does not know yet. */
 export type Work<R> = (tx: Transaction, earlier: Transaction) => Promise<R>;
@@ -23,6 +28,10 @@ interface Follower {
   cache: Cache;
   /** Resolves once the cache is at this head. */
   reach(head: Head): Promise<void>;
+  /** Begins to catch up, so that `reach` may not have to. */
+  prepare(): void;
+  /** Whether there are notes that no turn has taken up. */
+  hasNotes(): Promise<boolean>;
   /** Called when a commit reports a failure, since it may still have happened. */
   doubt(): void;
 }
@@ -31,6 +40,9 @@ interface Follower {
 export class Writer {
   private readonly queue = new FairQueue<Queued>(MOST_QUEUED_CHANGES);
   private draining: Promise<void> | undefined;
+  /** Our last commit, and since when no other instance has made one. */
+  private lastSeq = -1;
+  private ownSince = 0;
 
   constructor(
     private readonly backend: Backend,
@@ -57,7 +69,12 @@ export class Writer {
   private async drain(): Promise<void> {
     const next: Queued[] = [];
     while (this.fill(next, 1)) {
+      const began = performance.now();
       for (const outcome of await this.takeTurn(next)) next.shift()?.settle(outcome);
+      if (this.fill(next, 1) && performance.now() - this.ownSince > LONGEST_RUN_MS) {
+        await setTimeout(Math.min(LONGEST_REST_MS, SHORTEST_REST_MS + (performance.now() - began) / 2));
+        this.ownSince = performance.now();
+      }
     }
     this.draining = undefined;
   }
@@ -74,20 +91,34 @@ export class Writer {
     const outcomes: PromiseSettledResult<unknown>[] = [];
     let taken = 1;
     let commit: ReturnType<Transaction['finish']>;
+    let tries = 0;
+    // The logins that came before a change come before it in the audit trail too.
+    const noted = this.follower.hasNotes().catch(() => false);
     try {
-      await this.backend.write(async (reader, head) => {
-        await this.follower.reach(head);
-        const turn = new Turn(reader, head, cache.world);
-        outcomes.length = 0;
-        do {
-          taken = outcomes.length + 1;
-          const { work } = next[outcomes.length] as Queued;
-          outcomes.push(await turn.run((tx) => work(tx, turn.written)));
-          if (next.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
-        } while (!turn.full && this.fill(next, taken + 1));
-        return (commit = turn.written.finish());
-      });
+      await this.backend.write(
+        async (reader, head) => {
+          await this.follower.reach(head);
+          if (head.seq !== this.lastSeq) this.ownSince = performance.now();
+          const rivals = !this.backend.append ? 'none' : tries++ === 0 ? 'possible' : 'seen';
+          const turn = new Turn(cache.before(reader, false), head, cache.world, rivals);
+          if (await noted) {
+            const taken = await turn.run(takeUpNotes);
+            if (taken.status === 'rejected') throw taken.reason;
+            cache.forget(taken.value.filter(({ endedId }) => endedId));
+          }
+          outcomes.length = 0;
+          do {
+            taken = outcomes.length + 1;
+            const { work } = next[outcomes.length] as Queued;
+            outcomes.push(await turn.run((tx) => work(tx, turn.written)));
+            if (next.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
+          } while (!turn.full && this.fill(next, taken + 1));
+          return (commit = turn.written.finish());
+        },
+        () => this.follower.prepare(),
+      );
       if (commit) {
+        this.lastSeq = commit.head.seq;
         cache.apply(commit.change);
         if (cache.seq < commit.head.seq) await this.follower.reach(commit.head);
       }

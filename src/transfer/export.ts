@@ -1,6 +1,6 @@
 import { nanoid } from 'nanoid';
 import { CommandError } from '../model/errors.js';
-import type { Counters, Group, Head } from '../model/records.js';
+import type { AuditEvent, Counters, Group, Head, User } from '../model/records.js';
 import { Endings } from '../policy/endings.js';
 import { isExpired } from '../policy/tokens.js';
 import { Tree } from '../policy/tree.js';
@@ -42,27 +42,39 @@ export async function* exportLines(
     );
   const tables = tablesOn(reader);
   const now = new Date();
+  // The events of logins that took no turn are numbered as the next turn would number them.
+  const noted: AuditEvent[] = [];
+  for await (const { events } of format < 2 ? [] : tables.notes.scan())
+    for (const event of events) noted.push({ ...event, id: counters.nextEventId + noted.length });
   const header: ExportHeader = {
     gatehouse_export: format,
     id: nanoid(),
     exported_at: now.toISOString(),
-    counters,
+    counters: { ...counters, nextEventId: counters.nextEventId + noted.length },
   };
   yield toLine(header);
   const endings = new Endings();
   for await (const ending of format < 2 ? [] : tables.endings.scan()) endings.add(ending);
+  const uids = new Set<number>();
   let records = 0;
   for (const table of EXPORTED_TABLES) {
     if (table === 'endings' && format < 2) continue;
     for await (const record of table === 'groups'
       ? await parentsFirst(tables.groups.scan())
       : tables[table].scan()) {
-      if ('hashes' in record && (isExpired(record, now.getTime()) || !endings.standing(record))) continue;
+      if (table === 'users') uids.add((record as User).uid);
+      // A login that was cut short as its user was deleted can leave a token, whose secret nobody got.
+      if (
+        'hashes' in record &&
+        (isExpired(record, now.getTime()) || !endings.standing(record) || !uids.has(record.uid))
+      )
+        continue;
       records++;
       yield toLine({ table, record });
     }
   }
-  yield toLine({ end: true, records });
+  for (const record of noted) yield toLine({ table: 'events', record });
+  yield toLine({ end: true, records: records + noted.length });
 }
 
 async function parentsFirst(groups: AsyncIterable<Group>): Promise<Group[]> {

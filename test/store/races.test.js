@@ -69,6 +69,64 @@ describeServer('races between two servers on one store', {}, (api) => {
     expect(await api.admin.listTokens({ username: name })).to.deep.equal([]);
   });
 
+  for (const [what, end] of Object.entries({
+    'a disabling': ({ name }) =>
+      api.admin
+        .updateUser({ name, user: { disabled: true } })
+        .then(() => api.admin.updateUser({ name, user: { disabled: false } })),
+    RevokeTokens: ({ name }) => api.admin.revokeTokens({ username: name, persistent: true }),
+    'the end of their key': ({ token }) => api.admin.endToken({ name: token.id }),
+  })) {
+    it(`leave none of the exchanges and refreshes that race ${what} alive`, async () => {
+      for (let round = 0; round < 4; round++) {
+        const key = await api.user();
+        const exchange = async (i) =>
+          (await either(i).anonymous.exchange({ apikey: key.secret })).access_token;
+        const secrets = await Promise.all([0, 1, 2, 3].map(exchange));
+        // Each goes on until it is refused, so a survivor shows as a 50th success after the change.
+        let ended = false;
+        const repeat = async (i, step) => {
+          for (let [secret, late] = [secrets[i], 0]; late < 50; late += Number(ended))
+            secrets.push((secret = await step(secret)));
+        };
+        const racers = outcomes([
+          ...[0, 1, 2, 3].map((i) =>
+            repeat(i, async (secret) => (await either(i).as(secret).refresh()).name),
+          ),
+          ...[0, 1].map((i) => repeat(i, () => exchange(i))),
+        ]);
+        await end(key).finally(() => (ended = true));
+        expect(await racers).to.deep.equal([
+          ...Array(4).fill('INVALID_TOKEN'),
+          'LOGIN_FAILED',
+          'LOGIN_FAILED',
+        ]);
+        const checks = secrets.slice(-500).map((token) => ({ token, signed_in: true, consistent: true }));
+        for (const { admin } of [api, other])
+          expect((await admin.batchCheck({ checks })).results.filter(({ allowed }) => allowed)).to.deep.equal(
+            [],
+          );
+        await eventually(async () =>
+          expect(await api.admin.listTokens({ username: key.name })).to.deep.equal([]),
+        );
+      }
+    });
+  }
+
+  it('end a refreshed login on the other server too, and record each refresh once', async () => {
+    let session = await api.user({}, { pw: PASSWORD });
+    for (let i = 0; i < 10; i++) {
+      const signedIn = async () =>
+        (await other.admin.check({ token: session.secret, signed_in: true, consistent: true })).allowed;
+      expect(await signedIn()).to.equal(true);
+      const next = api.holding(await session.refresh());
+      expect(await signedIn()).to.equal(false);
+      session = next;
+    }
+    const events = await other.admin.listEvents({ target: session.name });
+    expect(events.filter(({ action }) => action === 'login')).to.have.length(11);
+  });
+
   it('leave one enabled super user, whatever two of them do to each other or themselves', async () => {
     const demote = (by, { name }) => by.updateUser({ name, user: { super_user: false } });
     const disable = (by, { name }) => by.updateUser({ name, user: { disabled: true } });

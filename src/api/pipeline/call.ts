@@ -91,7 +91,10 @@ export class Call implements Origin {
         cached && !touches(earlier, cached) ? cached : await authenticator.authenticate(tx, presented);
       const outcome = await work(tx, caller);
       await audit(tx, agentOf(caller), this);
-      return [outcome, tx.endings.edits.size > 0] as const;
+      return [
+        outcome,
+        [...tx.endings.edits.values()].some(({ after }) => after && !after.precaution),
+      ] as const;
     }, this.party());
     if (large) await tidy();
     return result;

@@ -1,23 +1,24 @@
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
-import { recordEdits } from '../../directory/audit/record.js';
+import { changeAs, recordEdits } from '../../directory/audit/record.js';
 import { endToken, lineOf } from '../../directory/revoke.js';
 import { ServiceError } from '../../model/errors.js';
 import { type Origin, withoutToken } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { liveGrants, toRoleMap } from '../../policy/grants.js';
-import { agentOf, type Holder, limitsOf, mayHold, mustHaveChangedPassword } from '../../policy/tokens.js';
+import { agentOf, limitsOf, mayHold, mustHaveChangedPassword, Presented } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { findSponsors } from '../tokens/authenticate.js';
+import { authenticate, findSponsors } from '../tokens/authenticate.js';
 import { assuredGrants, scopeClaim, toSeconds } from '../tokens/claims.js';
 import type { LastUse } from '../tokens/last-use.js';
-import { makeRoomForLogin } from '../tokens/room.js';
+import { LoginRoom } from '../tokens/room.js';
 import { narrow } from '../tokens/scopes.js';
 import { hashSecret, newSecret, newTokenId } from '../tokens/secret.js';
 import type { SigningKeys } from '../tokens/signing-keys.js';
 import { loginFailed, type Proof } from './proof.js';
+import { storeLogin } from './store-login.js';
 
 /** What a temporary token is made from, and what a refresh hands on. */
 type Terms = Pick<
@@ -63,11 +64,15 @@ interface Dependencies {
 
 /** The second step of a login, and the one place that issues a token for it. */
 export class Issuer {
-  constructor(private readonly dependencies: Dependencies) {}
+  private readonly room: LoginRoom;
 
-  logIn(proof: Proof, origin: Origin, asked: Asked): Promise<Issued> {
+  constructor(private readonly dependencies: Dependencies) {
+    this.room = new LoginRoom(dependencies.store, dependencies.settings.maxTokens);
+  }
+
+  async logIn(proof: Proof, origin: Origin, asked: Asked): Promise<Issued> {
     const { store, settings, lastUse, failedLogins } = this.dependencies;
-    return store.change(async (tx) => {
+    const login = await storeLogin(store, origin, async (tx) => {
       const identity = await proof.confirm(tx);
       if (!identity || mayHold(identity.user, 'temporary') !== ALLOWED)
         throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
@@ -77,7 +82,6 @@ export class Issuer {
         (time) => time || Infinity,
       );
       const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
-      await makeRoomForLogin(tx, user, settings.maxTokens);
       const issued = await this.issue(tx, origin, user, {
         ...asked,
         scopes: await narrow(tx, { user, scopes: limits.scopes }, asked.scope),
@@ -91,33 +95,38 @@ export class Issuer {
       });
       if (key) lastUse.note(key.token);
       const sponsors = await findSponsors(tx, limits.sponsors);
-      await recordEdits(
-        tx,
-        key ? agentOf({ user, token: key.token, sponsors }) : withoutToken(user.name),
-        origin,
-      );
-      return issued;
-    }, origin.party());
+      const agent = key ? agentOf({ user, token: key.token, sponsors }) : withoutToken(user.name);
+      await recordEdits(tx, agent, origin);
+      return { ...issued, agent };
+    });
+    const surplus = await this.room.surplusAfter(login.user, login.token);
+    if (surplus.length > 0)
+      await changeAs(store, login.agent, origin, async (tx) => {
+        for (const token of await Promise.all(surplus.map(({ id }) => tx.tokens.get(id))))
+          if (token) tx.tokens.remove(token);
+      });
+    return login;
   }
 
   /** Ends a temporary token, and issues another on the same terms. */
-  async refresh(
-    tx: Transaction,
-    origin: Origin,
-    { user, token }: Holder,
-    scope: Asked['scope'],
-  ): Promise<Issued> {
-    if (token.kind !== 'temporary') {
-      throw new ServiceError(
-        'WRONG_TOKEN_KIND',
-        'Only a temporary token is refreshed. Use RotateToken for others.',
-      );
-    }
-    await endToken(tx, token);
-    return this.issue(tx, origin, user, {
-      ...token,
-      scopes: await narrow(tx, { user, scopes: token.scopes }, scope),
-      firstId: lineOf(token),
+  refresh(presented: Presented, origin: Origin, scope: Asked['scope']): Promise<Issued> {
+    return storeLogin(this.dependencies.store, origin, async (tx) => {
+      const holder = await authenticate(tx, presented);
+      const { user, token } = holder;
+      if (token.kind !== 'temporary') {
+        throw new ServiceError(
+          'WRONG_TOKEN_KIND',
+          'Only a temporary token is refreshed. Use RotateToken for others.',
+        );
+      }
+      await endToken(tx, token);
+      const issued = await this.issue(tx, origin, user, {
+        ...token,
+        scopes: await narrow(tx, { user, scopes: token.scopes }, scope),
+        firstId: lineOf(token),
+      });
+      await recordEdits(tx, agentOf(holder), origin);
+      return issued;
     });
   }
 

@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import type { Token } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
 
-/** Small transactions leave room for callers' changes between them. */
+/** Small writes leave room for callers' changes between them. */
 const BATCH = 25;
 /** After each it rests this many times as long as it worked, so that checks keep the processor. */
 const REST_FACTOR = 20;
@@ -34,13 +34,7 @@ export class LastUse {
     while (due.length > 0) {
       const ids = due.splice(everything ? -10 * BATCH : -BATCH);
       const startedAt = Date.now();
-      await store.change(async (tx) => {
-        tx.keepCaches = true;
-        for (const token of await Promise.all(ids.map((id) => tx.tokens.get(id)))) {
-          if (token && this.of(token) > token.lastUsedAt)
-            tx.tokens.replace(token, { ...token, lastUsedAt: this.of(token) });
-        }
-      });
+      await store.saveUses(new Map(ids.map((id) => [id, this.uses.get(id)?.at ?? 0])));
       for (const use of ids.flatMap((id) => this.uses.get(id) ?? [])) use.saved = startedAt;
       if (!everything) await setTimeout(REST_FACTOR * (Date.now() - startedAt), undefined, { ref: false });
     }

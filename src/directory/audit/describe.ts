@@ -88,7 +88,7 @@ export async function describeEdits(tx: Transaction): Promise<Happening[]> {
     if (role) happenings.push({ ...outline('role', ROLE_VIEW, edit), target: role.name, about: [] });
   }
   // A group's deletion is told when its ending begins, and not again when that is done.
-  const begun = endings.flatMap(({ before, after }) => (after && !before ? after : []));
+  const begun = endings.flatMap(({ before, after }) => (after && !before && !after.precaution ? after : []));
   const hidden = begun.flatMap(({ by, value }) =>
     by === 'group' ? { before: tx.world.group(value), after: undefined } : [],
   );

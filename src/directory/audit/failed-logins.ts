@@ -1,6 +1,7 @@
 import type { Origin } from '../../model/origin.js';
 import type { User } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
+import { Transaction } from '../../store/transaction.js';
 import type { Happening } from './describe.js';
 import { record } from './record.js';
 
@@ -11,7 +12,7 @@ const MOST_HELD = 50;
 
 /**
  * Holds failed logins until they are saved together. So a failure answers without a write, which would
- * show in its timing, and a flood of them costs one small transaction a second.
+ * show in its timing, and a flood of them costs one small write a second.
  */
 export class FailedLogins {
   private held: Happening[] = [];
@@ -48,11 +49,12 @@ export class FailedLogins {
   private async write(): Promise<void> {
     const [events, dropped] = [[...this.held], this.dropped];
     if (events.length + dropped === 0) return;
-    await this.store.change(async (tx) => {
+    const work = async (tx: Transaction) => {
       for (const event of events) await record(tx, event);
       const changes = [{ field: 'more_failures', before: '', after: String(dropped) }];
       if (dropped > 0) await record(tx, { action: LOGIN_FAILED, target: '', about: [], changes });
-    });
+    };
+    if (!(await this.store.append(work))) await this.store.change(work);
     this.held = this.held.slice(events.length);
     this.dropped -= dropped;
   }

@@ -40,7 +40,10 @@ export function auditHandlers({ store, failedLogins }: Dependencies): Handlers<'
   return {
     async listEvents(request, call) {
       // The trail stays readable while the store refuses writes; the timed save reports that.
-      await failedLogins.save().catch(() => undefined);
+      await failedLogins
+        .save()
+        .then(() => store.takeUpNotes())
+        .catch(() => undefined);
       const { world } = store.cache;
       const ids = auditedIds(world, callerOf(call), world.groups.values());
       if (ids !== 'all') await addDeletedBelow(ids, store.tables.events);

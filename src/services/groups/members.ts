@@ -1,5 +1,5 @@
 import type { Membership } from '../../../gen/gatehouse/v1/group.js';
-import type { Call } from '../../api/pipeline/call.js';
+import type { Call, Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { authorOf } from '../../directory/author.js';
@@ -9,6 +9,7 @@ import { userNotFound } from '../../directory/find-user.js';
 import { personalGroupError } from '../../directory/groups.js';
 import { saveUser } from '../../directory/users.js';
 import { invalid, quote, required, ServiceError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
 import { localGrant } from '../../model/maps.js';
 import { type Grant, LOCAL } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
@@ -66,11 +67,17 @@ export function memberHandlers({
     return { user, held: user ? grantsIn(liveGrants(world, user), group) : [] };
   }
 
+  /** The user is read before the turn is taken, which other instances wait for. */
+  async function change<R>(call: Call, { username }: Target, work: Work<R>): Promise<R> {
+    if (username.length <= LIMITS.userNameLength) await store.cache.userByName(username);
+    return call.change(work);
+  }
+
   /** With `alone`, the role takes the place of the user's other local ones in the group. */
   function give(call: Call, target: Target, alone: boolean): Promise<{ member: Membership }> {
     const { group, expireTime } = target;
     const grant = localGrant({ group, role: required('role', target.role) }, expireTime?.getTime());
-    return call.change(async (tx, caller) => {
+    return change(call, target, async (tx, caller) => {
       const { world } = tx;
       const { user, held } = await findMember(tx, caller, target, grant);
       if (!counts(world, grant)) throw invalid('expire_time', 'must be in the future');
@@ -88,7 +95,7 @@ export function memberHandlers({
   /** Takes away one role, or with none all that the user holds in the group. */
   function take(call: Call, target: Target): Promise<{ member: Membership }> {
     const { group, username, role } = target;
-    return call.change(async (tx, caller) => {
+    return change(call, target, async (tx, caller) => {
       const { world } = tx;
       const { user, held } = await findMember(tx, caller, target);
       const gone = held.filter((grant) => role === undefined || grant.role === role);

@@ -103,8 +103,7 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       return {};
     },
 
-    refresh: ({ scope }, call) =>
-      call.change((tx, caller) => issuer.refresh(tx, call, caller, scope)).then(reveal),
+    refresh: async ({ scope }, call) => reveal(await issuer.refresh(callerOf(call).presented, call, scope)),
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);

@@ -67,7 +67,13 @@ export async function openMongo(given: string, shown: string, { create, warn }: 
     head: () => writing.head().catch(rethrow),
     get: (table, key) => reader.get(table, key).catch(rethrow),
     select: (table, selection) => reader.select(table, selection).catch(rethrow),
-    write: (plan) => writing.write(plan).catch(rethrow),
+    write: (plan, retrying) => writing.write(plan, retrying).catch(rethrow),
+    append: (writes) =>
+      (writes.every(({ op }) => op === 'insert')
+        ? collections.insert(writes).then(() => true)
+        : writing.swap(writes)
+      ).catch(rethrow),
+    saveUses: (uses) => collections.saveUses(uses).catch(rethrow),
     snapshot: (read) => writing.snapshot(read).catch(rethrow),
     // Closing says goodbye to the server, which a hung one never answers.
     close: () => Promise.race([connection.close(), setTimeout(2000, undefined, { ref: false })]),

@@ -46,6 +46,7 @@ export const toHead = ({ format, seq, stamp, recent, counters, sizes, upgrading 
 /** The collections of one database. */
 export class Collections {
   readonly head: mongo.Collection<HeadDocument>;
+  private readonly opened = new Map<string, unknown>();
   private readonly models: Record<TableName, Model<Stored>>;
 
   constructor(readonly connection: Connection) {
@@ -60,7 +61,12 @@ export class Collections {
   }
 
   native<D extends object>(name: string): mongo.Collection<D> {
-    return this.connection.getClient().db(this.connection.name).collection<D>(`gatehouse_${name}`);
+    if (!this.opened.has(name))
+      this.opened.set(
+        name,
+        this.connection.getClient().db(this.connection.name).collection(`gatehouse_${name}`),
+      );
+    return this.opened.get(name) as mongo.Collection<D>;
   }
 
   async create(): Promise<void> {
@@ -74,7 +80,9 @@ export class Collections {
 
   reader(within: Pick<mongo.FindOptions, 'session' | 'readConcern'> = {}): Reader {
     const select = async <T extends TableName>(table: T, filter: object, options: object) =>
-      this.models[table].find(filter, { _id: 0, _seq: 0 }, { ...options, ...within }).lean<Records[T][]>();
+      this.native(table)
+        .find<Records[T]>(filter, { projection: { _id: 0, _seq: 0 }, ...options, ...within })
+        .toArray();
     const lookUps = new Map<string, JoinedLookUps<object>>();
     const lookUp = async <T extends TableName>(table: T, path: string, value: IndexValue) => {
       const field = path === TABLES[table].key ? '_id' : path;
@@ -104,6 +112,25 @@ export class Collections {
         });
       },
     };
+  }
+
+  /** Inserts records that no change wrote. Outside a session the tables are written side by side. */
+  async insert(writes: Write[], session?: mongo.ClientSession): Promise<void> {
+    const into = (table: TableName) => {
+      const rows = writes.flatMap((write) =>
+        write.table === table && write.op === 'insert' ? { _id: write.key, ...write.row, _seq: 0 } : [],
+      );
+      return rows.length > 0 ? this.native<Stored>(table).insertMany(rows, { session }) : undefined;
+    };
+    if (session) for (const table of TABLE_NAMES) await into(table);
+    else await Promise.all(TABLE_NAMES.flatMap((table) => into(table) ?? []));
+  }
+
+  async saveUses(uses: Map<string, number>): Promise<void> {
+    const operations = [...uses].map(([_id, lastUsedAt]) => ({
+      updateOne: { filter: { _id }, update: { $max: { lastUsedAt } } },
+    }));
+    await this.native<Stored & { lastUsedAt: number }>('tokens').bulkWrite(operations, { ordered: false });
   }
 
   /** Fails as the unique indexes would. A journal that is committed but cannot be applied would block the store. */

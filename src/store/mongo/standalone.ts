@@ -91,6 +91,8 @@ export function standaloneWriting(collections: Collections): Writing {
 
     proveCurrent: async () => undefined,
 
+    swap: async () => false,
+
     async head() {
       const head = (await heads.findOne(HEAD)) as HeadDocument;
       if (!head.pending) return toHead(head);

@@ -11,7 +11,7 @@ import {
   TURN_TIMEOUT_MS,
 } from '../backend.js';
 import { Connection } from './connection.js';
-import { createTables } from './layout.js';
+import { createTables, SAVE_USE } from './layout.js';
 
 const DATABASE_FILE = 'gatehouse.db';
 /** The log's file is cut back to this size when it starts anew, so a larger one is due a checkpoint. */
@@ -40,6 +40,19 @@ export async function openSqlite(folder: string, { create, warn }: Opening): Pro
   const reader = await connect(file);
   const checkpointer = await connect(file);
 
+  let last: Promise<unknown> = Promise.resolve();
+
+  /** The one connection that writes can hold only one transaction at a time. */
+  function writing(work: () => Promise<void>): Promise<void> {
+    const done = last.then(async () => {
+      await inTransaction(writer, 'IMMEDIATE', work);
+      // The change is durable by now, and the next one tries again.
+      await checkpoint(file, writer, checkpointer).catch(() => undefined);
+    });
+    last = done.catch(() => undefined);
+    return done;
+  }
+
   return {
     warning: undefined,
     proveCurrent: async () => undefined,
@@ -47,14 +60,15 @@ export async function openSqlite(folder: string, { create, warn }: Opening): Pro
     head: () => reader.head(),
     get: (table, key) => reader.get(table, key),
     select: (table, selection) => reader.select(table, selection),
-    async write(plan) {
-      await inTransaction(writer, 'IMMEDIATE', async () => {
+    write: (plan) =>
+      writing(async () => {
         const commit = await plan(writer, await writer.head());
         if (commit) await writer.apply(commit);
-      });
-      // The change is durable by now, and the next one tries again.
-      await checkpoint(file, writer, checkpointer).catch(() => undefined);
-    },
+      }),
+    saveUses: (uses) =>
+      writing(async () => {
+        for (const [id, time] of uses) await writer.run(SAVE_USE, [time, id]);
+      }),
     async snapshot(read) {
       const own = await connect(file);
       try {

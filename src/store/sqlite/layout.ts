@@ -138,3 +138,5 @@ export function writeQueries(table: TableName, key: Key, before?: object, after?
     { sql: `UPDATE ${table} SET (${names}) = (${slots}) WHERE key = ?`, values: [...columns.values(), key] },
   ];
 }
+
+export const SAVE_USE = `UPDATE tokens SET doc = json_set(doc, '$.lastUsedAt', max(CAST(? AS INTEGER), doc ->> 'lastUsedAt')) WHERE key = ?`;
