@@ -32,7 +32,9 @@ export async function warmUp(plan) {
   await load(plan);
 }
 
-export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+export const percentile = (values, share) =>
+  values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))];
+export const median = (values) => percentile(values, 0.5);
 
 /** The median of each figure of each task. The tasks take turns, so that a slow spell of the machine hits all. */
 export async function inRounds(tasks, rounds = ROUNDS) {

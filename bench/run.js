@@ -14,7 +14,18 @@ quietly('go', ['build', '-buildvcs=false', '-o', GENERATOR, '.'], pathOf('load')
 quietly('taskset', ['--all-tasks', '--pid', '--cpu-list', LOAD_CORE, String(process.pid)]);
 process.on('SIGINT', () => process.exit(130)).on('SIGTERM', () => process.exit(143));
 
-const PARTS = ['checks', 'cold', 'scale', 'pressure', 'stalls', 'writes', 'freshness', 'import', 'soak'];
+const PARTS = [
+  'checks',
+  'cold',
+  'scale',
+  'pressure',
+  'stalls',
+  'writes',
+  'zones',
+  'freshness',
+  'import',
+  'soak',
+];
 const asked = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!asked.every((part) => PARTS.includes(part))) throw new Error(`The parts are ${PARTS.join(', ')}.`);
 

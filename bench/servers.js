@@ -55,10 +55,15 @@ export function launch(command, cores = SERVER_CORE) {
 let mongo;
 const filled = new Map();
 
+export async function mongoHost() {
+  mongo ??= await startMongo({ members: 1, prefix: ['taskset', '-c', LOAD_CORE] });
+  return mongo.nodes[0].host;
+}
+
 /** The location of a store that holds the data set at a scale. MongoDB is a replica set of one. */
 export async function storeOf(kind, scale = 1, copy = '') {
   const name = `${kind}${scale}${copy}`;
-  if (kind === 'MongoDB') mongo ??= await startMongo({ members: 1, prefix: ['taskset', '-c', LOAD_CORE] });
+  if (kind === 'MongoDB') await mongoHost();
   if (!filled.has(name)) {
     filled.set(name, kind === 'MongoDB' ? withDatabase(mongo.uri, name) : join(SCRATCH, name));
     await new DataSet(scale).writeTo(filled.get(name));
@@ -73,7 +78,7 @@ export async function mongoOperations() {
 }
 
 /** Gatehouse with its default settings, on free ports. */
-export async function startGatehouse(kind, { scale = 1, cores, location } = {}) {
+export async function startGatehouse(kind, { scale = 1, cores, location, main = MAIN, more = [] } = {}) {
   const flags = [
     '--store',
     location ?? (await storeOf(kind, scale)),
@@ -83,7 +88,7 @@ export async function startGatehouse(kind, { scale = 1, cores, location } = {}) 
     '127.0.0.1:0',
   ];
   const began = performance.now();
-  const server = launch([process.execPath, MAIN, 'serve', ...flags], cores);
+  const server = launch([process.execPath, main, 'serve', ...flags, ...more], cores);
   const [, grpc, rest] = /gRPC +(\S+)\s+REST +http:\/\/([^/]+)/.exec(await server.output());
   async function api(method, path, body, token = ADMIN) {
     const response = await fetch(`http://${rest}/api/v1.1${path}`, {
