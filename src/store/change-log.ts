@@ -11,7 +11,8 @@ import type { Tables } from './table.js';
 
 /** An instance that falls further behind than this reads everything anew. */
 const CHANGES_KEPT = 4096;
-const [MOST_RECENT, FEWEST_RECENT, RECENT_BYTES] = [12, 3, 8 * 1024];
+const TRIMMED_AT_ONCE = 64;
+const [MOST_RECENT, FEWEST_RECENT, RECENT_BYTES] = [24, 4, 8 * 1024];
 
 export const samePosition = (a: Position, b: Position): boolean =>
   a.seq === b.seq && (a.stamp ?? '') === (b.stamp ?? '');
@@ -24,12 +25,10 @@ export function withEntry(head: Head, change: Change): { head: Head; writes: Wri
     0,
     large ? Infinity : recent.length > MOST_RECENT ? recent.length - FEWEST_RECENT : 0,
   );
-  const writes = moved.flatMap((row): Write[] => [
-    { op: 'insert', table: 'changes', key: row.seq, row },
-    ...(row.seq > CHANGES_KEPT
-      ? [{ op: 'remove', table: 'changes', key: row.seq - CHANGES_KEPT } as const]
-      : []),
-  ]);
+  const writes = moved.map((row): Write => ({ op: 'insert', table: 'changes', key: row.seq, row }));
+  for (const { seq } of moved.filter(({ seq }) => seq > CHANGES_KEPT && seq % TRIMMED_AT_ONCE === 0))
+    for (let i = 0; i < TRIMMED_AT_ONCE; i++)
+      writes.push({ op: 'remove', table: 'changes', key: seq - CHANGES_KEPT - i });
   return { head: { ...head, seq: change.seq, stamp: change.stamp, recent }, writes };
 }
 
