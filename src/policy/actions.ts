@@ -12,43 +12,52 @@ import {
   isPersonal,
   personalName,
   until,
+  type Rights,
   type World,
 } from './world.js';
 
 /** Who may do which action in which group. Every other rule is built on `may`. */
 
+/** All that a decision reads of a user. */
+export type Principal = Pick<User, 'uid' | 'name' | 'superUser' | 'disabled' | 'roles'>;
+
 /** A user, limited by the scopes of the token that they act through. */
-export interface Actor {
-  user: User;
+export interface Subject<U extends Principal = Principal> {
+  user: U;
   scopes: Scope[];
-  sponsors?: Sponsor[];
+  sponsors?: Sponsor<U>[];
 }
 
+/** A subject on the server, which has the whole records. */
+export type Actor = Subject<User>;
+
 /** A manager who may know the secret of another user's token, having made or rotated it or an ancestor. */
-export interface Sponsor {
+export interface Sponsor<U extends Principal = User> {
   uid: number;
   /** Absent once they have been deleted. */
-  user: User | undefined;
+  user: U | undefined;
 }
 
 /** Whether every sponsor is still enabled, and passes a test in their own right. */
-export const everySponsor = ({ sponsors = [] }: Actor, test: (sponsor: Actor) => boolean): boolean =>
-  sponsors.every(({ user }) => user && !user.disabled && test({ user, scopes: [] }));
+export const everySponsor = <U extends Principal>(
+  { sponsors = [] }: Subject<U>,
+  test: (sponsor: Subject<U>) => boolean,
+): boolean => sponsors.every(({ user }) => user && !user.disabled && test({ user, scopes: [] }));
 
-export const isScoped = (actor: Actor): boolean => actor.scopes.length > 0;
+export const isScoped = (actor: Subject): boolean => actor.scopes.length > 0;
 
-export const isSuper = (actor: Actor): boolean => actor.user.superUser && !isScoped(actor);
+export const isSuper = (actor: Subject): boolean => actor.user.superUser && !isScoped(actor);
 
 export const isSelf = (actor: Actor, user: User): boolean => actor.user.uid === user.uid;
 
-export function may(world: World, actor: Actor, action: string, group: string): boolean {
+export function may(world: Rights, actor: Subject, action: string, group: string): boolean {
   return basisFor(world, actor, action, group) !== undefined;
 }
 
 /** Why the actor may do the action in the group, if they may. */
 export function basisFor(
-  world: World,
-  actor: Actor,
+  world: Rights,
+  actor: Subject,
   action: string,
   group: string,
 ): Grant | 'super user' | undefined {
@@ -62,12 +71,12 @@ export function basisFor(
 }
 
 /** The nearest of the user's roles that gives the action in the group. */
-function grantFor(world: World, user: User, action: string, group: string): Grant | undefined {
+function grantFor(world: Rights, user: Principal, action: string, group: string): Grant | undefined {
   if (isPersonal(group) && group === personalName(user)) return { group, role: ADMIN };
   return nearest(world, user.roles, action, group, counts);
 }
 
-export function scopeAllows(world: World, scope: Scope, action: string, group: string): boolean {
+export function scopeAllows(world: Rights, scope: Scope, action: string, group: string): boolean {
   return nearest(world, scope.grants, action, group, asWhenMade) !== undefined;
 }
 
@@ -75,11 +84,11 @@ export function scopeAllows(world: World, scope: Scope, action: string, group: s
 export const flowsInto = (role: string, group: string): boolean => role === ADMIN || !isPersonal(group);
 
 function nearest<G extends Grant>(
-  world: World,
+  world: Rights,
   grants: G[],
   action: string,
   name: string,
-  holds: (world: World, grant: G, gid: number, action: string) => boolean,
+  holds: (world: Rights, grant: G, gid: number, action: string) => boolean,
 ): G | undefined {
   let group = world.group(name);
   if (!group && name !== ALL) return undefined;
@@ -101,7 +110,7 @@ function nearest<G extends Grant>(
   }
 }
 
-const asWhenMade = (_: World, grant: ScopeGrant, gid: number, action: string): boolean =>
+const asWhenMade = (_: Rights, grant: ScopeGrant, gid: number, action: string): boolean =>
   grant.gid === gid && includes(grant.actions, action);
 
 const includes = (actions: string[], action: string): boolean =>
@@ -143,3 +152,7 @@ export function mustHoldAll(world: World, actor: Actor, grant: Grant): Verdict {
   const what = `every action of role ${quote(grant.role)} in group ${quote(grant.group)}`;
   return deny('ACTION_NOT_HELD', `This takes ${what}, which ${quote(actor.user.name)} does not have here.`);
 }
+
+/** Grants that lead to every group in which the actor may do anything, besides their own personal one. Not for a super user with no scope. */
+export const reachOf = ({ user, scopes }: Subject): Grant[] =>
+  user.superUser ? (scopes[0]?.grants ?? []) : user.roles;

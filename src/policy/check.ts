@@ -1,6 +1,6 @@
 import type { Grant } from '../model/records.js';
-import { type Actor, basisFor, isSuper } from './actions.js';
-import { ALL, type World } from './world.js';
+import { type Subject, basisFor, isSuper } from './actions.js';
+import { ALL, type Rights } from './world.js';
 
 export interface Question {
   action: string;
@@ -18,7 +18,7 @@ export interface Decision {
 }
 
 /** May the subject do the action to an object with these owners? */
-export function decide(world: World, subject: Actor, question: Question): Decision {
+export function decide(world: Rights, subject: Subject, question: Question): Decision {
   if (isSuper(subject)) return { allowed: true, grants: [], missing: [] };
   const decision: Decision = { allowed: question.owners.length > 0, grants: [], missing: [] };
   if (!decision.allowed) return decision;
@@ -29,8 +29,8 @@ export function decide(world: World, subject: Actor, question: Question): Decisi
 }
 
 function weigh(
-  world: World,
-  subject: Actor,
+  world: Rights,
+  subject: Subject,
   { action, anyOwner }: Question,
   owners: string[],
   { grants, missing }: Decision,

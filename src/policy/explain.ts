@@ -1,14 +1,14 @@
 import { printable } from '../model/printable.js';
 import { type HeldGrant, LOCAL } from '../model/records.js';
-import { type Actor, isSuper, may } from './actions.js';
+import { type Subject, isSuper, may } from './actions.js';
 import type { Decision, Question } from './check.js';
-import { ALL, type World } from './world.js';
+import { ALL, type Rights } from './world.js';
 
 /** A reason names this many groups. `missing` has them all. */
 const NAMED = 5;
 
 /** Says in words why a question was decided as it was. */
-export function explain(world: World, subject: Actor, question: Question, decision: Decision): string {
+export function explain(world: Rights, subject: Subject, question: Question, decision: Decision): string {
   const { name } = subject.user;
   if (decision.allowed) {
     if (isSuper(subject)) return `${name} is a super user`;
@@ -46,7 +46,7 @@ function termsOf({ source = LOCAL, expiresAt }: Partial<HeldGrant>): string {
 }
 
 /** For a caller who may know which groups exist. */
-export function unknownOwners(world: World, owners: string[]): string {
+export function unknownOwners(world: Rights, owners: string[]): string {
   const unknown = owners.filter((owner) => !world.group(owner) && owner !== ALL);
   return unknown.length > 0
     ? `; there is no group ${summary([...new Set(unknown)].map((name) => `"${printable(name)}"`))}`

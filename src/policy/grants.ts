@@ -2,11 +2,11 @@ import { quote } from '../model/errors.js';
 import { localGrant, sortedGrants } from '../model/maps.js';
 import { type Grant, type HeldGrant, LOCAL, type User } from '../model/records.js';
 import { ALLOWED, assertAllowed, deny, type Verdict } from './verdict.js';
-import { actionsOf, ADMIN, BUILT_IN_ROLES, covers, type World } from './world.js';
+import { actionsOf, ADMIN, BUILT_IN_ROLES, covers, type Rights, type World } from './world.js';
 
 /** Reads and edits a list of grants. Who may is decided elsewhere. */
 
-export const counts = (world: World, { expiresAt }: HeldGrant): boolean =>
+export const counts = (world: Rights, { expiresAt }: HeldGrant): boolean =>
   expiresAt === 0 || world.now() < expiresAt;
 
 export const liveGrants = (world: World, { roles }: Pick<User, 'roles'>): HeldGrant[] =>

@@ -1,11 +1,20 @@
 import type { Group, Role, User } from '../model/records.js';
 
+/** All that a decision reads of a group. */
+export type Place = Pick<Group, 'name' | 'gid' | 'parent'>;
+
 /** The groups and custom roles that a decision is made against. */
-export interface World {
-  group(name: string): Group | undefined;
-  role(name: string): Role | undefined;
+export interface Rights {
+  group(name: string): Place | undefined;
+  role(name: string): Pick<Role, 'actions'> | undefined;
   /** The time by which grants expire. */
   now(): number;
+}
+
+/** The same on the server, which has the whole records. */
+export interface World extends Rights {
+  group(name: string): Group | undefined;
+  role(name: string): Role | undefined;
 }
 
 export const ADMIN = 'admin';
@@ -28,8 +37,8 @@ export function roleNamed(world: World, name: string): Role | undefined {
   return BUILT_IN_ROLES.get(name) ?? world.role(name);
 }
 
-export function actionsOf(world: World, role: string): string[] {
-  return roleNamed(world, role)?.actions ?? [];
+export function actionsOf(world: Rights, role: string): string[] {
+  return (BUILT_IN_ROLES.get(role) ?? world.role(role))?.actions ?? [];
 }
 
 /** Whether one role has every action of another. */
@@ -56,7 +65,7 @@ export const gidOf = (world: World, name: string): number | undefined =>
 
 export const isPersonal = (group: string): boolean => group.startsWith('@') && group !== ALL;
 
-export const personalName = (user: User): string => `@${user.uid}`;
+export const personalName = (user: Pick<User, 'uid'>): string => `@${user.uid}`;
 
 /** The uid in a personal group's name. */
 export function ownerUid(group: string): number | undefined {
@@ -82,6 +91,15 @@ export function withPersonalGroups(world: World, owners: User[]): World {
   const personal = new Map(owners.map((owner) => [personalName(owner), personalGroup(owner)]));
   return {
     group: (name) => personal.get(name) ?? world.group(name),
+    role: (name) => world.role(name),
+    now: () => world.now(),
+  };
+}
+
+/** As `withPersonalGroups`, for those that `find` knows. */
+export function withPlaces(world: Rights, find: (name: string) => Place | undefined): Rights {
+  return {
+    group: (name) => find(name) ?? world.group(name),
     role: (name) => world.role(name),
     now: () => world.now(),
   };
