@@ -4,7 +4,7 @@ import { settled, Tree } from '../policy/tree.js';
 import type { Reader, Selection } from './backend.js';
 import type { Directory } from './directory.js';
 import type { Tables } from './table.js';
-import { IndexValue, BY_KEY, Key } from './tables.js';
+import { type IndexValue, BY_KEY, type Key } from './tables.js';
 
 const FEW_USERS = 8;
 

@@ -12,7 +12,7 @@ import { settledHead } from './upgrade.js';
 import { Watchdog } from './watchdog.js';
 import { type Work, Writer } from './writer.js';
 import { FRESHNESS_MS } from '../model/limits.js';
-import { Appender, Appended, endingsIn } from './appender.js';
+import { Appender, type Appended, endingsIn } from './appender.js';
 
 const POLL_MS = 100;
 /** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */

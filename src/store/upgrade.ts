@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { AuditEvent, Head } from '../model/records.js';
-import { assertKnownFormat, type Backend, FORMAT, type Write, Latest } from './backend.js';
+import { assertKnownFormat, type Backend, FORMAT, type Write, type Latest } from './backend.js';
 import { fromFormat1, historyIn, TELLING_ACTIONS } from './format-1.js';
 import { tablesOn } from './table.js';
 import { keyOf } from './tables.js';

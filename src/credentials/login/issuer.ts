@@ -6,7 +6,7 @@ import { type Origin, withoutToken } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { liveGrants, toRoleMap } from '../../policy/grants.js';
-import { agentOf, limitsOf, mayHold, mustHaveChangedPassword, Presented } from '../../policy/tokens.js';
+import { agentOf, limitsOf, mayHold, mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';

@@ -1,7 +1,7 @@
 import type { Origin } from '../../model/origin.js';
 import type { User } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
-import { Transaction } from '../../store/transaction.js';
+import { type Transaction } from '../../store/transaction.js';
 import type { Happening } from './describe.js';
 import { record } from './record.js';
 
