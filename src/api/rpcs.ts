@@ -38,6 +38,7 @@ interface MethodRules {
   acceptsForm: boolean;
   refusesSlips: boolean;
   oauth: boolean;
+  changesNothing: boolean;
 }
 
 /** One RPC, with all that its proto declares. */
@@ -52,6 +53,7 @@ export interface Rpc {
   output: Shape;
   credential: (typeof CREDENTIALS)[number];
   rules: MethodRules;
+  writes: boolean;
 }
 
 export const RPCS: Rpc[] = Object.entries(SERVICES).flatMap(([service, definitions]) =>
@@ -69,6 +71,9 @@ export const RPCS: Rpc[] = Object.entries(SERVICES).flatMap(([service, definitio
       output: shapeOf(descriptor.output),
       credential: CREDENTIALS[rules.credential],
       rules,
+      writes:
+        !rules.changesNothing &&
+        optionOf<{ pattern: { case?: string } }>(descriptor, 'google.api.http').pattern.case !== 'get',
     };
   }),
 );

@@ -8,3 +8,4 @@ export * from '../../gen/gatehouse/v1/provenance.js';
 export * from '../../gen/gatehouse/v1/role.js';
 export * from '../../gen/gatehouse/v1/token.js';
 export * from '../../gen/gatehouse/v1/user.js';
+export * from '../../gen/gatehouse/v1/watch.js';

@@ -19,6 +19,11 @@ export function readsEverything({ mode, actor }: Viewer): boolean {
   return mode === 'public' || (actor !== undefined && (mode === 'signed-in' || isSuper(actor)));
 }
 
+/** A watcher is told of every group, and of any user whom it names. */
+export function mayWatch(viewer: Viewer): Verdict {
+  return readable(viewer, 'watching takes the right to read every user and group', () => false);
+}
+
 /** A user who does not exist is hidden in the same words as one who does. */
 export function mayReadUser(world: World, viewer: Viewer, user: User | undefined): Verdict {
   return readable(viewer, 'a user is shown only to themselves and their managers', (actor) =>

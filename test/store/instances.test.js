@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import { Api, expectDead, expectLive, PASSWORD } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
 import { gatehouse, newStore, spawnServer } from '../support/process.js';
+import { request } from '../support/rest.js';
 
 /** The promise is a bound on what may be answered, not on speed: a slow instance must wait or refuse. */
 const FRESHNESS_MS = 1000;
@@ -62,6 +63,26 @@ describe('several instances on one store', () => {
         (await two.admin.check({ action: 'write', owners: ['ops'], username: name, consistent: true }))
           .allowed,
       ).to.equal(i % 2 === 1);
+    }
+  });
+
+  it('hold it everywhere at once for a check with its revision, that of a refresh too', async () => {
+    const revisionOf = async (method, path, token, body) =>
+      (
+        await request(one.server, method, `/api/v1.1${path}`, {
+          headers: { 'x-auth-token': token },
+          body: JSON.stringify(body),
+        })
+      ).headers['x-gatehouse-revision'];
+    for (let i = 0; i < 10; i++) {
+      const { name, secret } = await one.user({ ops: 'user' }, { pw: PASSWORD });
+      const allowed = async (min_revision) =>
+        (await two.admin.check({ action: 'write', owners: ['ops'], token: secret, min_revision })).allowed;
+      expect(await allowed('')).to.equal(true);
+      const revision = await (i % 2
+        ? revisionOf('POST', '/refresh', secret, {})
+        : revisionOf('DELETE', `/groups/ops/members/${name}`, one.admin.secret));
+      expect(await allowed(revision)).to.equal(false);
     }
   });
 

@@ -50,5 +50,7 @@ export const ROUTES = {
   deleteRole: ['DELETE', '/roles/{name}', '', 'role'],
   check: ['POST', '/check', '*'],
   batchCheck: ['POST', '/check:batch', '*'],
+  listAllowedGroups: ['POST', '/check:groups', '*'],
+  watch: ['POST', '/watch', '*'],
   listEvents: ['GET', '/audit', '', 'events'],
 };

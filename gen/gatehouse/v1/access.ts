@@ -15,6 +15,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { WatchRequest, WatchResponse } from "./watch.js";
 
 /**
  * May the subject do `action` to an object that `owners` own? The subject is `token`, else
@@ -48,7 +49,11 @@ export interface CheckRequest {
   /** In place of `action` and `owners`: ask only whether the subject is signed in. */
   signedIn: boolean;
   /** The id that came with `token` as Basic credentials. With another id than its own, a token is unknown. */
-  tokenId?: string | undefined;
+  tokenId?:
+    | string
+    | undefined;
+  /** The `x-gatehouse-revision` of a write. The answer then reflects that write, on any instance. */
+  minRevision: string;
 }
 
 export interface CheckResponse {
@@ -70,6 +75,42 @@ export interface BatchCheckResponse {
   results: CheckResponse[];
 }
 
+/** The subject is `token`, else `username`, else the caller, as in a check. */
+export interface ListAllowedGroupsRequest {
+  action: string;
+  /** The subject's token. An empty one is allowed nothing, and never means the caller. */
+  token?:
+    | string
+    | undefined;
+  /** The subject's name, for a caller who may read that user. */
+  username?:
+    | string
+    | undefined;
+  /** The id that came with `token` as Basic credentials. */
+  tokenId?:
+    | string
+    | undefined;
+  /** As in a check. */
+  consistent: boolean;
+  /** As in a check. */
+  minRevision: string;
+  /** The most groups in one answer. The default and the most is 10,000. */
+  limit: number;
+  /** The `next_page_token` of the answer before. */
+  pageToken: string;
+}
+
+export interface ListAllowedGroupsResponse {
+  /** The subject is a super user, and may act on every object, one with no owners too. `groups` is then empty. */
+  all: boolean;
+  /** In the order of their names, personal groups among them. */
+  groups: string[];
+  /** The subject's name. Empty if the token is dead or the user unknown. */
+  username: string;
+  /** Set if there are more groups. */
+  nextPageToken: string;
+}
+
 function createBaseCheckRequest(): CheckRequest {
   return {
     action: "",
@@ -81,6 +122,7 @@ function createBaseCheckRequest(): CheckRequest {
     consistent: false,
     signedIn: false,
     tokenId: undefined,
+    minRevision: "",
   };
 }
 
@@ -112,6 +154,9 @@ export const CheckRequest: MessageFns<CheckRequest> = {
     }
     if (message.tokenId !== undefined) {
       writer.uint32(74).string(message.tokenId);
+    }
+    if (message.minRevision !== "") {
+      writer.uint32(82).string(message.minRevision);
     }
     return writer;
   },
@@ -201,6 +246,14 @@ export const CheckRequest: MessageFns<CheckRequest> = {
             message.tokenId = reader.string();
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.minRevision = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -227,6 +280,7 @@ export const CheckRequest: MessageFns<CheckRequest> = {
     message.consistent = object.consistent ?? false;
     message.signedIn = object.signedIn ?? false;
     message.tokenId = object.tokenId ?? undefined;
+    message.minRevision = object.minRevision ?? "";
     return message;
   },
 };
@@ -432,6 +486,245 @@ export const BatchCheckResponse: MessageFns<BatchCheckResponse> = {
   },
 };
 
+function createBaseListAllowedGroupsRequest(): ListAllowedGroupsRequest {
+  return {
+    action: "",
+    token: undefined,
+    username: undefined,
+    tokenId: undefined,
+    consistent: false,
+    minRevision: "",
+    limit: 0,
+    pageToken: "",
+  };
+}
+
+export const ListAllowedGroupsRequest: MessageFns<ListAllowedGroupsRequest> = {
+  encode(message: ListAllowedGroupsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.action !== "") {
+      writer.uint32(10).string(message.action);
+    }
+    if (message.token !== undefined) {
+      writer.uint32(18).string(message.token);
+    }
+    if (message.username !== undefined) {
+      writer.uint32(26).string(message.username);
+    }
+    if (message.tokenId !== undefined) {
+      writer.uint32(34).string(message.tokenId);
+    }
+    if (message.consistent !== false) {
+      writer.uint32(40).bool(message.consistent);
+    }
+    if (message.minRevision !== "") {
+      writer.uint32(50).string(message.minRevision);
+    }
+    if (message.limit !== 0) {
+      writer.uint32(56).uint32(message.limit);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(66).string(message.pageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllowedGroupsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllowedGroupsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.action = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.token = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.tokenId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.consistent = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.minRevision = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.limit = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListAllowedGroupsRequest>): ListAllowedGroupsRequest {
+    return ListAllowedGroupsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListAllowedGroupsRequest>): ListAllowedGroupsRequest {
+    const message = createBaseListAllowedGroupsRequest();
+    message.action = object.action ?? "";
+    message.token = object.token ?? undefined;
+    message.username = object.username ?? undefined;
+    message.tokenId = object.tokenId ?? undefined;
+    message.consistent = object.consistent ?? false;
+    message.minRevision = object.minRevision ?? "";
+    message.limit = object.limit ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseListAllowedGroupsResponse(): ListAllowedGroupsResponse {
+  return { all: false, groups: [], username: "", nextPageToken: "" };
+}
+
+export const ListAllowedGroupsResponse: MessageFns<ListAllowedGroupsResponse> = {
+  encode(message: ListAllowedGroupsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.all !== false) {
+      writer.uint32(8).bool(message.all);
+    }
+    for (const v of message.groups) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.username !== "") {
+      writer.uint32(26).string(message.username);
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(34).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListAllowedGroupsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListAllowedGroupsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.all = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.groups.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListAllowedGroupsResponse>): ListAllowedGroupsResponse {
+    return ListAllowedGroupsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListAllowedGroupsResponse>): ListAllowedGroupsResponse {
+    const message = createBaseListAllowedGroupsResponse();
+    message.all = object.all ?? false;
+    message.groups = object.groups?.map((e) => e) || [];
+    message.username = object.username ?? "";
+    message.nextPageToken = object.nextPageToken ?? "";
+    return message;
+  },
+};
+
 /** Decides whether someone may act on an object. */
 export type AccessServiceService = typeof AccessServiceService;
 export const AccessServiceService = {
@@ -455,6 +748,31 @@ export const AccessServiceService = {
     responseSerialize: (value: BatchCheckResponse): Buffer => Buffer.from(BatchCheckResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): BatchCheckResponse => BatchCheckResponse.decode(value),
   },
+  /** Lists every group in which the subject has an action, to filter a list of objects by their owners. */
+  listAllowedGroups: {
+    path: "/gatehouse.v1.AccessService/ListAllowedGroups" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ListAllowedGroupsRequest): Buffer =>
+      Buffer.from(ListAllowedGroupsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ListAllowedGroupsRequest => ListAllowedGroupsRequest.decode(value),
+    responseSerialize: (value: ListAllowedGroupsResponse): Buffer =>
+      Buffer.from(ListAllowedGroupsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ListAllowedGroupsResponse => ListAllowedGroupsResponse.decode(value),
+  },
+  /**
+   * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its
+   * own process. It takes the right to read every user and group.
+   */
+  watch: {
+    path: "/gatehouse.v1.AccessService/Watch" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: WatchRequest): Buffer => Buffer.from(WatchRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): WatchRequest => WatchRequest.decode(value),
+    responseSerialize: (value: WatchResponse): Buffer => Buffer.from(WatchResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): WatchResponse => WatchResponse.decode(value),
+  },
 } as const;
 
 export interface AccessServiceServer extends UntypedServiceImplementation {
@@ -462,6 +780,13 @@ export interface AccessServiceServer extends UntypedServiceImplementation {
   check: handleUnaryCall<CheckRequest, CheckResponse>;
   /** Decides up to 1,000 questions. A malformed or forbidden question fails the whole call. */
   batchCheck: handleUnaryCall<BatchCheckRequest, BatchCheckResponse>;
+  /** Lists every group in which the subject has an action, to filter a list of objects by their owners. */
+  listAllowedGroups: handleUnaryCall<ListAllowedGroupsRequest, ListAllowedGroupsResponse>;
+  /**
+   * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its
+   * own process. It takes the right to read every user and group.
+   */
+  watch: handleUnaryCall<WatchRequest, WatchResponse>;
 }
 
 export interface AccessServiceClient extends Client {
@@ -496,6 +821,41 @@ export interface AccessServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: BatchCheckResponse) => void,
+  ): ClientUnaryCall;
+  /** Lists every group in which the subject has an action, to filter a list of objects by their owners. */
+  listAllowedGroups(
+    request: ListAllowedGroupsRequest,
+    callback: (error: ServiceError | null, response: ListAllowedGroupsResponse) => void,
+  ): ClientUnaryCall;
+  listAllowedGroups(
+    request: ListAllowedGroupsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ListAllowedGroupsResponse) => void,
+  ): ClientUnaryCall;
+  listAllowedGroups(
+    request: ListAllowedGroupsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ListAllowedGroupsResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its
+   * own process. It takes the right to read every user and group.
+   */
+  watch(
+    request: WatchRequest,
+    callback: (error: ServiceError | null, response: WatchResponse) => void,
+  ): ClientUnaryCall;
+  watch(
+    request: WatchRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: WatchResponse) => void,
+  ): ClientUnaryCall;
+  watch(
+    request: WatchRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: WatchResponse) => void,
   ): ClientUnaryCall;
 }
 

@@ -48,12 +48,16 @@ export class Call implements Origin {
   readonly unknowns: UnknownFields;
   /** Cuts an item of a list down to the request's `fields`. */
   cut: ((item: Message) => Message) | undefined;
+  /** Set by a write that ends a token ahead of the change log. */
+  unlogged = false;
   private knownAddress: string | undefined;
 
   constructor(
     private readonly dependencies: CallDependencies,
     rpc: Rpc,
     readonly incoming: Incoming,
+    /** Gives up the call's place among `max-calls` for a wait. Whoever uses it must bound such waits themselves. */
+    readonly idle: (wait: Promise<void>) => Promise<void>,
   ) {
     this.unknowns = new UnknownFields(rpc, dependencies.settings.strict);
     this.method = rpc.name;

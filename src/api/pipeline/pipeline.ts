@@ -12,6 +12,8 @@ import { Call, type CallDependencies, noToken } from './call.js';
 import type { AllHandlers } from './handlers.js';
 import type { Incoming } from './incoming.js';
 import type { Metrics } from './metrics.js';
+import { REVISION_HEADER, revisionAt } from '../../model/revision.js';
+import { asksToSettle, settle } from './settle.js';
 
 interface Dependencies extends CallDependencies {
   log: Logger;
@@ -55,7 +57,7 @@ export class Pipeline {
   ): Promise<Message> {
     const { store, settings, authenticator } = this.dependencies;
     const startedAt = performance.now();
-    const call = new Call(this.dependencies, rpc, incoming);
+    const call = new Call(this.dependencies, rpc, incoming, this.idle);
     let failure: ServiceError | undefined;
     let leave: (() => void) | undefined;
     try {
@@ -77,7 +79,10 @@ export class Pipeline {
       const { ignored } = call.unknowns;
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
+      const settling = rpc.writes && asksToSettle(incoming);
       const response = await (handlers[rpc.key] as Handler)(request, call);
+      if (rpc.writes) incoming.addHeader(REVISION_HEADER, revisionAt(store.cache.seq, call.unlogged));
+      if (settling) await settle();
       return call.cut ? withResourceCut(rpc, response, call.cut) : response;
     } catch (error) {
       throw (failure = toServiceError(error));
@@ -88,6 +93,11 @@ export class Pipeline {
       this.report(rpc, call, this.lastEndedAt - startedAt, failure);
     }
   }
+
+  private readonly idle = (wait: Promise<void>): Promise<void> => {
+    this.running--;
+    return wait.finally(() => this.running++);
+  };
 
   /** Returns how to give the place back. A token that is not cached counts for the address that it came from. */
   private takeReserve(call: Call): () => void {

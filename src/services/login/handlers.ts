@@ -103,7 +103,10 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       return {};
     },
 
-    refresh: async ({ scope }, call) => reveal(await issuer.refresh(callerOf(call).presented, call, scope)),
+    async refresh({ scope }, call) {
+      call.unlogged = true;
+      return reveal(await issuer.refresh(callerOf(call).presented, call, scope));
+    },
 
     async whoAmI(_request, call) {
       const caller = callerOf(call);

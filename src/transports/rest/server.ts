@@ -24,6 +24,7 @@ import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
 import { addServiceRoutes, type ServiceRouteDependencies } from './service-routes.js';
 import { addTranscodedRoutes } from './transcoder.js';
+import { SETTLE_HEADER, REVISION_HEADER } from '../../model/revision.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -62,13 +63,14 @@ export async function createRestPort(
     await app.register(cors, {
       origin: settings.corsOrigins,
       methods: ['GET', 'POST', 'PUT', 'DELETE'],
-      allowedHeaders: ['authorization', 'content-type', 'x-auth-token', 'x-request-id'],
+      allowedHeaders: ['authorization', 'content-type', 'x-auth-token', 'x-request-id', SETTLE_HEADER],
       exposedHeaders: [
         'x-total-count',
         'x-request-id',
         'retry-after',
         'x-gatehouse-ignored',
         'x-gatehouse-created-groups',
+        REVISION_HEADER,
       ],
       maxAge: 600,
     });

@@ -1,0 +1,46 @@
+import { breathe } from '../model/pace.js';
+import type { Group, User } from '../model/records.js';
+import { type Actor, flowsInto, reachOf } from '../policy/actions.js';
+import type { Overview } from '../policy/tree.js';
+import { ALL, isPersonal, ownerUid, personalName } from '../policy/world.js';
+import type { Store } from '../store/store.js';
+
+/** Lists the groups in which an actor might act, so that only those need a decision. */
+
+const [PARENTS_AT_ONCE, USERS_AT_ONCE] = [100, 250];
+
+/** The named groups and all below them, each once. */
+export function* groupsBelow(world: Overview, roots: string[]): Generator<Group> {
+  const names = new Set(roots.map((name) => (name === ALL ? '' : name)));
+  for (const name of names) {
+    for (const child of world.childrenOf(name)) names.add(child);
+    const group = world.group(name);
+    if (group) yield group;
+  }
+}
+
+/** The groups from which the actor reaches into other users' personal groups, and those that they name outright. */
+export const personalRoots = (actor: Actor): string[] =>
+  reachOf(actor).flatMap(({ group, role }) =>
+    isPersonal(group) || flowsInto(role, personalName(actor.user)) ? group : [],
+  );
+
+/** The other users in whose personal groups the actor might act, each once. */
+export async function* personalOwners({ cache, tables }: Store, actor: Actor): AsyncGenerator<User> {
+  const roots = personalRoots(actor);
+  const named = await cache.usersByUid([...new Set(roots.flatMap((root) => ownerUid(root) ?? []))]);
+  const given = new Set([actor.user.uid]);
+  const fresh = (users: User[]) => users.filter(({ uid }) => !given.has(uid) && given.add(uid));
+  yield* fresh(named);
+  const parents: string[] = [];
+  for (const { name } of groupsBelow(cache.world, roots))
+    if (parents.push(name) % PARENTS_AT_ONCE === 0) await breathe();
+  for (; parents.length > 0; await breathe()) {
+    const anyOf = parents.splice(-PARENTS_AT_ONCE);
+    const users = await tables.users.select({ where: { index: 'parentGroup', anyOf }, limit: USERS_AT_ONCE });
+    if (users.length < USERS_AT_ONCE) yield* fresh(users);
+    else
+      for (const parent of anyOf)
+        for await (const user of tables.users.scan('parentGroup', parent)) yield* fresh([user]);
+  }
+}

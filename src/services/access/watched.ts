@@ -1,0 +1,98 @@
+import type { WatchedGrant, WatchedSubject, WatchedUser } from '../../../gen/gatehouse/v1/watch.js';
+import { personalOwners, personalRoots } from '../../directory/reach.js';
+import type { Grant, HeldGrant, ScopeGrant, User } from '../../model/records.js';
+import { type Actor, type Principal } from '../../policy/actions.js';
+import type { Holder } from '../../policy/tokens.js';
+import { ownerUid, personalGroup } from '../../policy/world.js';
+import type { Store } from '../../store/store.js';
+import { toDate } from '../messages/time.js';
+import { digest } from './feed.js';
+import type { Found } from './subjects.js';
+
+/** A subject as a watcher gets it: all that a decision reads, and no hash or other secret. */
+
+const MOST_PERSONAL_GROUPS = 1000;
+
+const NOBODY_FOUND = {
+  user: undefined,
+  expireTime: undefined,
+  scopes: [],
+  sponsors: [],
+  personalGroups: [],
+  allPersonalGroups: true,
+  dependsOn: [],
+};
+
+/** When a secret stops counting, or 0 for never. */
+export function endOf({ token, presented }: Holder): number {
+  return token.hashes[0] === presented.hash
+    ? token.expiresAt
+    : Math.min(token.graceUntil, token.expiresAt || Infinity);
+}
+
+export function dependenciesOf(actor: Actor | Holder): number[] {
+  if (!('token' in actor)) return [digest('user', actor.user.uid)];
+  const { id, uid, parentId, ancestors, sponsors, graceSponsors } = actor.token;
+  return [
+    digest('token', id),
+    ...[...new Set([uid, ...sponsors, ...graceSponsors])].map((each) => digest('user', each)),
+    ...[...new Set(parentId ? [parentId, ...ancestors] : ancestors)].map((source) =>
+      digest('source', source),
+    ),
+  ];
+}
+
+export async function toWatched(store: Store, found: Found, withPersonal: boolean): Promise<WatchedSubject> {
+  const [actor, refusal] = 'reason' in found ? [found.barred, found.reason] : [found, ''];
+  if (!actor) return { ...NOBODY_FOUND, refusal };
+  const { user, scopes, sponsors = [] } = actor;
+  const holder = 'token' in actor ? actor : undefined;
+  const roots = personalRoots(actor);
+  const others =
+    roots.length === 0 ? [] : withPersonal ? await firstOf(personalOwners(store, actor)) : undefined;
+  const dependsOn = dependenciesOf(actor);
+  if (others && roots.length > 0)
+    dependsOn.push(
+      digest('homes'),
+      ...roots.flatMap((root) => ownerUid(root) ?? []).map((uid) => digest('user', uid)),
+    );
+  return {
+    user: toUser(user),
+    refusal,
+    expireTime: holder && toDate(endOf(holder)),
+    scopes: scopes.map(({ grants }) => ({ grants: grants.map(toGrant) })),
+    sponsors: sponsors.map(({ uid, user }) =>
+      toUser(user ?? { uid, name: '', superUser: false, disabled: true, roles: [] }),
+    ),
+    personalGroups: [user, ...(others ?? [])].map(personalGroup),
+    allPersonalGroups: others !== undefined,
+    dependsOn,
+  };
+}
+
+/** Nothing if there are too many. */
+async function firstOf(owners: AsyncIterable<User>): Promise<User[] | undefined> {
+  const some: User[] = [];
+  for await (const owner of owners) if (some.push(owner) > MOST_PERSONAL_GROUPS) return undefined;
+  return some;
+}
+
+const toUser = ({ name, uid, superUser, disabled, roles }: Principal): WatchedUser => ({
+  name,
+  uid,
+  superUser,
+  disabled,
+  grants: roles.map(toGrant),
+});
+
+function toGrant(grant: HeldGrant | ScopeGrant): WatchedGrant {
+  const {
+    group,
+    role,
+    source = '',
+    expiresAt = 0,
+    gid = 0,
+    actions = [],
+  } = grant as Grant & Partial<HeldGrant & ScopeGrant>;
+  return { group, role, source, expireTime: toDate(expiresAt), gid, actions };
+}
