@@ -7,6 +7,7 @@ missing=()
 for pair in chromium:chromium nginx:nginx-light curl:curl git:git tmux:tmux grpc_python_plugin:protobuf-compiler-grpc; do
   PATH="$PATH:/usr/sbin" command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
+[ -d /usr/lib/postgresql ] || command -v initdb >/dev/null || missing+=(postgresql)
 if [ "${#missing[@]}" -gt 0 ]; then
   if [ "$(id -u)" -ne 0 ]; then
     echo "Install these Debian packages, or their equivalents: ${missing[*]}" >&2

@@ -72,3 +72,9 @@ function checkedValue(type: string, value: unknown, path: string): unknown {
   } else if (typeof value === type) return value;
   throw mistake('INVALID_FIELD', `${path} takes a ${type === 'Timestamp' ? 'Date' : type}.`);
 }
+
+export function isNames(list: unknown): list is string[] {
+  if (!Array.isArray(list)) return false;
+  for (const item of list) if (typeof item !== 'string') return false;
+  return true;
+}
