@@ -1,19 +1,33 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
 import type { Client } from './client.js';
-import { checkedRule, decide, type Demand, type GuardOptions, readsRequest, REFUSALS } from './rule.js';
+import {
+  checkedRule,
+  decide,
+  type Demand,
+  type GuardOptions,
+  readsRequest,
+  REFUSALS,
+  tokenIn,
+} from './rule.js';
 
 /** The metadata key under which a guarded gRPC handler finds the user's name, percent-encoded. */
 export const USERNAME_KEY = 'gatehouse-username';
 
-export type GuardedRequest<Request = IncomingMessage> = Request & { gatehouse: { username: string } };
+/** Who made a request that `httpGuard` let through. `token` is for further questions, and is not enumerable, so that logs leave it out. */
+export interface Guarded {
+  username: string;
+  token: string;
+}
+
+export type GuardedRequest<Request = IncomingMessage> = Request & { gatehouse: Guarded };
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- This is how Express lets its requests be extended.
   namespace Express {
     interface Request {
       /** Set behind `httpGuard`. */
-      gatehouse: { username: string };
+      gatehouse: Guarded;
     }
   }
 }
@@ -82,7 +96,12 @@ export function httpGuard<Request extends IncomingMessage = IncomingMessage>(
       // Something else, such as a timeout, may have answered meanwhile.
       if (response.headersSent) return;
       if (typeof outcome === 'string') {
-        (request as GuardedRequest<Request>).gatehouse = { username: outcome };
+        const { token } = tokenIn((name) => request.headers[name]);
+        (request as GuardedRequest<Request>).gatehouse = Object.defineProperty(
+          { username: outcome, token },
+          'token',
+          { enumerable: false },
+        );
         return next();
       }
       const challenge = outcome === REFUSALS.unknown ? { 'www-authenticate': 'Bearer' } : {};

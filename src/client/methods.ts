@@ -1,6 +1,7 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
 import * as generated from './generated.js';
 import { checked, type Fields, mistake } from './request.js';
+import { seqOf, laterOf } from '../model/revision.js';
 
 export const METHODS = {
   ...generated.LoginServiceService,
@@ -30,7 +31,7 @@ type Loose<T> = T extends Date | string | number | boolean | undefined
 export type RequestOf<M extends MethodName> = Loose<ReturnType<(typeof METHODS)[M]['requestDeserialize']>>;
 export type ResponseOf<M extends MethodName> = ReturnType<(typeof METHODS)[M]['responseDeserialize']>;
 
-export type ListName = Extract<MethodName, `list${string}`>;
+export type ListName = Exclude<Extract<MethodName, `list${string}`>, 'listAllowedGroups'>;
 export type ItemOf<M extends ListName> = Extract<ResponseOf<M>[keyof ResponseOf<M>], unknown[]>[number];
 
 export const definitionOf = (name: MethodName): MethodDefinition<object, object> =>
@@ -38,7 +39,22 @@ export const definitionOf = (name: MethodName): MethodDefinition<object, object>
 
 /** Whether a method changes nothing, so that repeating it can do no harm. */
 export const isSafe = (name: MethodName): boolean =>
-  /^(get|list)|^(check|batchCheck|whoAmI|introspectToken)$/.test(name);
+  /^(get|list)|^(check|batchCheck|watch|whoAmI|introspectToken)$/.test(name);
+
+export const isLogin = (name: MethodName): boolean => name === 'login' || name === 'exchange';
+
+/** A new token is known everywhere at once, so after a login there is nothing to wait for. */
+export const changesAccess = (name: MethodName): boolean => !isSafe(name) && !isLogin(name);
+
+/** Makes the questions of a whole request ask for a revision too. One of their own that is none is left for the server to refuse. */
+export function withRevision(name: MethodName, message: object, revision: string): void {
+  const questions = name === 'batchCheck' ? (message as { checks: Fields[] }).checks : [message as Fields];
+  for (const question of questions) {
+    const own = question.minRevision;
+    if (own === '' || (typeof own === 'string' && seqOf(own) !== undefined))
+      question.minRevision = laterOf(own, revision);
+  }
+}
 
 export const requestType = (name: MethodName): string =>
   `${name.charAt(0).toUpperCase()}${name.slice(1)}Request`;
@@ -49,7 +65,9 @@ export function complete(name: MethodName, request: object): object {
   let fields = checked(type, request);
   if (name === 'createToken' && (fields.token as Fields | undefined)?.expires)
     throw mistake('INVALID_FIELD', 'expires is read-only. Use expire_time.');
-  if (name === 'check') fields = withSubject(fields);
+  if (name === 'check' || name === 'listAllowedGroups') fields = withSubject(fields);
+  if (name === 'watch')
+    fields = { ...fields, subjects: (fields.subjects as Fields[] | undefined)?.map(withSubject) };
   if (name === 'batchCheck') fields = { checks: (fields.checks as Fields[] | undefined)?.map(withSubject) };
   if (/^update|^batchUpdate/.test(name)) {
     fields = { ...withMask(fields), updates: (fields.updates as Fields[] | undefined)?.map(withMask) };
@@ -58,7 +76,7 @@ export function complete(name: MethodName, request: object): object {
 }
 
 /** `token: undefined` is a token that the user did not send. Dropped, it would ask about the backend itself. */
-function withSubject(check: Fields): Fields {
+export function withSubject(check: Fields): Fields {
   if ('token' in check) return { ...check, token: check.token ?? '' };
   return 'username' in check ? { ...check, username: check.username ?? '' } : check;
 }

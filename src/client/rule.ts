@@ -113,7 +113,7 @@ function logNowAndThen(error: unknown): void {
   );
 }
 
-function tokenIn(header: (name: string) => unknown): { token: string; tokenId?: string } {
+export function tokenIn(header: (name: string) => unknown): { token: string; tokenId?: string } {
   const [direct, authorization] = [header('x-auth-token'), header('authorization')];
   if (direct && typeof direct === 'string') return { token: direct };
   if (typeof authorization === 'string' && /^\S+$/.test(authorization)) return { token: authorization };

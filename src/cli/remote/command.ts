@@ -22,6 +22,7 @@ export function remoteCommand<Flags, Args extends unknown[] = [string]>(
     )
     .option('--tls', "Use TLS, and trust the system's authorities.")
     .option('--ca <file>', 'Use TLS, and trust this PEM authority.')
+    .option('--settle', 'After a change, wait until no instance or client can answer from before it.')
     .option('--json', 'Print JSON, as the REST API does.')
     .optionsGroup('Options:')
     .action(async () => {

@@ -15,6 +15,7 @@ interface ConnectionFlags {
   cert?: string;
   key?: string;
   json?: boolean;
+  settle?: boolean;
 }
 
 /** One command's connection to a server, and its way of printing. */
@@ -43,6 +44,7 @@ export class Remote {
       tls: tls && { ca: readPem(ca), cert: readPem(flags.cert), key: readPem(flags.key) },
       credentials: token ? { token } : undefined,
       timeoutMs: 60_000,
+      settle: flags.settle,
     });
   }
 
