@@ -4,27 +4,56 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { type handleUnaryCall, Server, ServerCredentials } from '@grpc/grpc-js';
 import { connect, grpcGuard, type GuardedRequest, httpGuard, USERNAME_KEY } from 'gatehouse/client';
+import { inMemory, inMongo, inPostgres } from './stores.js';
 
-const { GATEHOUSE_ADDRESS, GATEHOUSE_TOKEN = '', HTTP_PORT = '8080', GRPC_PORT = '8081' } = process.env;
-const gatehouse = connect({ address: GATEHOUSE_ADDRESS, credentials: { token: GATEHOUSE_TOKEN } });
+const {
+  GATEHOUSE_ADDRESS,
+  GATEHOUSE_TOKEN = '',
+  NOTES_URL,
+  HTTP_PORT = '8080',
+  GRPC_PORT = '8081',
+} = process.env;
+const gatehouse = connect({
+  address: GATEHOUSE_ADDRESS,
+  credentials: { token: GATEHOUSE_TOKEN },
+  local: true,
+});
 const options = { onError: console.error };
 
-const notes = new Map<string, { text: string; author: string }>();
+const notes = !NOTES_URL
+  ? inMemory()
+  : await (NOTES_URL.startsWith('mongodb') ? inMongo : inPostgres)(NOTES_URL);
 
-// HTTP: GET or PUT /GROUP
+// HTTP: GET / for every note that the user may read, and GET or PUT /GROUP
 const groupOf = (request: IncomingMessage) => decodeURIComponent(request.url?.slice(1) ?? '');
 const mayRead = httpGuard(gatehouse, { action: 'read', owners: (request) => [groupOf(request)] }, options);
 const mayWrite = httpGuard(gatehouse, { action: 'write', owners: (request) => [groupOf(request)] }, options);
+const signedIn = httpGuard(gatehouse, 'signed-in', options);
 
 const http = createServer((request, response) => {
-  const show = () => response.end(JSON.stringify(notes.get(groupOf(request)) ?? null));
-  if (request.method !== 'PUT') return mayRead(request, response, show);
-  mayWrite(request, response, () => {
-    const author = (request as GuardedRequest).gatehouse.username;
-    text(request)
-      .then((body) => notes.set(groupOf(request), { text: body, author }))
-      .then(show, () => response.destroy());
-  });
+  const send = (work: () => Promise<unknown>) => () =>
+    void work().then(
+      (body) => response.end(JSON.stringify(body ?? null)),
+      () => response.writeHead(503).end(),
+    );
+  const list = async () => {
+    // Asked by token and not by name, the list keeps to the token's scope.
+    const { token } = (request as GuardedRequest).gatehouse;
+    return notes.list(await gatehouse.listAllowedGroups({ token, action: 'read' }));
+  };
+  const save = async () => {
+    const note = { text: await text(request), author: (request as GuardedRequest).gatehouse.username };
+    await notes.save(groupOf(request), note);
+    return note;
+  };
+  if (request.url === '/') signedIn(request, response, send(list));
+  else if (request.method === 'PUT') mayWrite(request, response, send(save));
+  else
+    mayRead(
+      request,
+      response,
+      send(() => notes.get(groupOf(request))),
+    );
 });
 
 // gRPC: notes.Notes/Save. Its messages are JSON only so that the example needs no generated code.
@@ -44,8 +73,7 @@ const grpc = new Server({
 });
 const save: handleUnaryCall<Save, object> = ({ request, metadata }, respond) => {
   const note = { text: request.text, author: decodeURIComponent(String(metadata.get(USERNAME_KEY)[0])) };
-  notes.set(request.group, note);
-  respond(null, note);
+  notes.save(request.group, note).then(() => respond(null, note), respond);
 };
 grpc.register(
   '/notes.Notes/Save',

@@ -1,8 +1,11 @@
 import { join } from 'node:path';
 import { Client, credentials, status } from '@grpc/grpc-js';
 import { expect } from 'chai';
+import { startMongo, withDatabase } from '../../scripts/mongod.js';
 import { describeServer } from '../support/api.js';
+import { cleanUp } from '../support/cleanup.js';
 import { toMetadata } from '../support/grpc.js';
+import { startPostgres } from '../support/postgres.js';
 import { ROOT, run } from '../support/process.js';
 import { request } from '../support/rest.js';
 import { background, PATH, shell } from '../support/tools.js';
@@ -43,20 +46,33 @@ describeServer('the examples', {}, (api) => {
     });
   });
 
-  it('in TypeScript guards a backend over HTTP and gRPC', async () => {
+  const DATABASES = {
+    memory: async () => '',
+    PostgreSQL: async () => (await startPostgres()).url,
+    async MongoDB() {
+      const mongo = await startMongo({ members: 0 });
+      cleanUp(() => mongo.stop());
+      return withDatabase(mongo.uri, 'notes');
+    },
+  };
+  for (const [kind, start] of Object.entries(DATABASES))
+    it(`in TypeScript guards a backend over HTTP and gRPC, and filters its notes in ${kind}`, async () =>
+      expectBackend(await start()));
+
+  async function expectBackend(NOTES_URL) {
     const [backend, writer, reader] = [
       await api.user(),
       await api.user({ ops: 'user' }),
       await api.user({ ops: 'reader' }),
     ];
-    const env = { ...envOf(backend.secret), HTTP_PORT: '0', GRPC_PORT: '0' };
+    const env = { ...envOf(backend.secret), NOTES_URL, HTTP_PORT: '0', GRPC_PORT: '0' };
     const { match } = await background(
       'npx tsc -p examples/backend && node examples/backend/dist/notes.js',
       /HTTP on (\d+), gRPC on (\d+)/,
       { env },
     );
-    const web = ({ secret = '' }, method, body) =>
-      request({ url: `http://127.0.0.1:${match[1]}` }, method, '/ops', {
+    const web = ({ secret = '' }, method, body, path = '/ops') =>
+      request({ url: `http://127.0.0.1:${match[1]}` }, method, path, {
         headers: { 'x-auth-token': secret },
         body,
       });
@@ -66,6 +82,16 @@ describeServer('the examples', {}, (api) => {
       (await web({}, 'GET')).status,
     ]).to.deep.equal([200, 403, 401]);
     expect(JSON.parse((await web(reader, 'GET')).text)).to.deep.equal({ text: 'hello', author: writer.name });
+    await web(api.admin, 'PUT', 'private', '/other');
+    const listed = async (user) =>
+      JSON.parse((await web(user, 'GET', undefined, '/')).text)
+        .map(({ text }) => text)
+        .sort();
+    expect([await listed(reader), await listed(backend), await listed(api.admin)]).to.deep.equal([
+      ['hello'],
+      [],
+      ['hello', 'private'],
+    ]);
 
     const client = new Client(`127.0.0.1:${match[2]}`, credentials.createInsecure());
     const save = ({ secret }) =>
@@ -84,5 +110,5 @@ describeServer('the examples', {}, (api) => {
       status.PERMISSION_DENIED,
     ]);
     client.close();
-  });
+  }
 });
