@@ -23,3 +23,6 @@ export class GatehouseError extends Error {
     this.retryAfterSecs = Number(trailer('retry-after')) || undefined;
   }
 }
+
+export const unavailable = (details: string): GatehouseError =>
+  new GatehouseError({ code: status.UNAVAILABLE, details });

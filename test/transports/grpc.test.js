@@ -102,6 +102,8 @@ describeServer(
           EndToken: { name: (await api.user()).secret },
           ListUserGroups: { name: 'buf' },
           BatchCheck: { checks: [{ action: 'read' }] },
+          ListAllowedGroups: { action: 'read' },
+          Watch: {},
         },
         ...{
           UpdateToken: { ...key, token: { desc: 'x' } },

@@ -3,13 +3,14 @@ import { isKnownAt, seqOf } from '../../model/revision.js';
 import { type Answer, answer, assertQuestion } from '../../policy/answer.js';
 import { isPersonal } from '../../policy/world.js';
 import { before, type Caller } from '../caller.js';
+import { unavailable } from '../error.js';
 import type { BatchCheckRequest, BatchCheckResponse, CheckRequest } from '../generated.js';
 import { complete, type RequestOf, withSubject } from '../methods.js';
 import type { CallOptions, LocalOptions } from '../options.js';
 import { checked, isNames, mistake, withKnownKeys } from '../request.js';
 import { type Entry, keyOf, type Name } from './entry.js';
 import { Mirror } from './mirror.js';
-import { LocalSubject, unavailable } from './subject.js';
+import { LocalSubject } from './subject.js';
 import { Watcher } from './watcher.js';
 
 /** Past these the server is asked, which refuses or answers. They keep one caller's text from spoiling everyone's poll. */
@@ -120,7 +121,9 @@ export class Decider {
 
   /** Nothing if the mirror cannot give the server's answer. */
   private answer(question: CheckRequest, entry: Entry | undefined): Answer | undefined {
-    const [{ mirror }, { owners, newOwners }, now] = [this, question, performance.now()];
+    const { mirror } = this;
+    const { owners, newOwners } = question;
+    const now = performance.now();
     if (!entry?.current || now >= mirror.leaseEnds) return undefined;
     if (now > entry.reportAt) this.watcher.report(entry);
     const subject = entry.subjectAt(now + mirror.clockOffset);

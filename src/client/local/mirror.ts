@@ -9,6 +9,8 @@ const MOST_SHARED_TEXTS = 1000;
 export class Mirror implements Rights {
   position = '';
   revision = '';
+  /** Grows with each change of the groups or roles. */
+  version = 0;
   /** By the monotonic clock. */
   leaseEnds = 0;
   readonly entries: LRUCache<string, Entry>;
@@ -49,11 +51,14 @@ export class Mirror implements Rights {
   /** Moves to the state of the answer to a poll, which was sent at `sentAt` and asked about `asked`. */
   apply(response: WatchResponse, asked: Map<Entry, SubjectName>, sentAt: number): void {
     for (const { key } of this.touchedBy(response)) this.entries.delete(key);
-    if (response.afresh) for (const map of [this.groups, this.roles]) map.clear();
-    for (const name of response.removedGroups) this.groups.delete(name);
-    for (const name of response.removedRoles) this.roles.delete(name);
-    for (const group of response.groups) this.groups.set(group.name, group);
-    for (const role of response.roles) this.roles.set(role.name, role);
+    const { afresh, groups, removedGroups, roles, removedRoles } = response;
+    if (afresh || groups.length + removedGroups.length + roles.length + removedRoles.length > 0)
+      this.version++;
+    if (afresh) for (const map of [this.groups, this.roles]) map.clear();
+    for (const name of removedGroups) this.groups.delete(name);
+    for (const name of removedRoles) this.roles.delete(name);
+    for (const group of groups) this.groups.set(group.name, group);
+    for (const role of roles) this.roles.set(role.name, role);
     for (const [i, [entry, name]] of [...asked].entries()) {
       const watched = response.subjects[i];
       this.entries.delete(entry.key);

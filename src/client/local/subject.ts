@@ -1,25 +1,20 @@
-import { status } from '@grpc/grpc-js';
-import { decide } from '../../policy/check.js';
-import { isPersonal } from '../../policy/world.js';
-import { GatehouseError } from '../error.js';
+import { performance } from 'node:perf_hooks';
+import { unavailable } from '../error.js';
 import { checked, isNames, mistake, withKnownKeys } from '../request.js';
 import type { Entry } from './entry.js';
 import type { Mirror } from './mirror.js';
 import type { Watcher } from './watcher.js';
+import { Verdicts } from './verdicts.js';
 
 export interface CanOptions {
   newOwners?: string[];
   anyOwner?: boolean;
 }
 
-const NONE: string[] = [];
-
-export const unavailable = (details: string): GatehouseError =>
-  new GatehouseError({ code: status.UNAVAILABLE, details });
-
 /** A subject whose checks take no wait. It follows later changes, for as long as you keep it. */
 export class LocalSubject {
   #entry: Entry;
+  #verdicts: Verdicts | undefined;
   readonly #mirror: Mirror;
   readonly #watcher: Watcher;
 
@@ -32,7 +27,8 @@ export class LocalSubject {
 
   /** Empty if the token is dead or the user unknown. It throws as `can` does. */
   get username(): string {
-    const subject = this.#subject();
+    const now = this.#vouchedNow();
+    const subject = this.#entry.subjectAt(now);
     return 'user' in subject ? subject.user.name : subject.username;
   }
 
@@ -40,43 +36,28 @@ export class LocalSubject {
   can(action: string, owners: string[], options?: CanOptions): boolean {
     if (typeof action !== 'string' || action === '' || !isNames(owners))
       throw mistake('INVALID_FIELD', 'can() takes an action and an array of group names.');
-    const more =
-      options === undefined
-        ? undefined
-        : (checked(
-            'CheckRequest',
-            withKnownKeys(options, ['newOwners', 'anyOwner'], 'options'),
-          ) as CanOptions);
-    const question = {
-      action,
-      owners,
-      newOwners: more?.newOwners ?? NONE,
-      anyOwner: more?.anyOwner ?? false,
-    };
-    const subject = this.#subject();
+    const more = options === undefined ? undefined : checkedOptions(options);
+    const now = this.#vouchedNow();
+    const subject = this.#entry.subjectAt(now);
     if ('reason' in subject) return false;
-    if (!owners.some(isPersonal) && !question.newOwners.some(isPersonal))
-      return decide(this.#mirror, subject, question).allowed;
-    const world = this.#entry.within(this.#mirror);
-    const { allowed, missing } = decide(world, subject, question);
-    if (
-      !allowed &&
-      !this.#entry.allPersonal &&
-      missing.some((group) => isPersonal(group) && !world.group(group))
-    )
-      throw unavailable(
-        'The subject reaches too many personal groups for the client to hold. Use check() for those.',
-      );
-    return allowed;
+    if (!this.#verdicts?.holdFor(subject, now))
+      this.#verdicts = new Verdicts(this.#mirror, this.#entry, subject, now);
+    const anyOwner = more?.anyOwner ?? false;
+    return (
+      this.#verdicts.allow(action, owners, anyOwner) &&
+      (!more?.newOwners?.length || this.#verdicts.allow(action, more.newOwners, anyOwner))
+    );
   }
 
-  #subject() {
-    const [mirror, now] = [this.#mirror, performance.now()];
+  /** The server's time, if the entry may be used at this moment. */
+  #vouchedNow(): number {
+    const mirror = this.#mirror;
+    const now = performance.now();
     if (now >= mirror.leaseEnds)
       throw unavailable('The client has not heard from Gatehouse within its lease.');
     if (!this.#entry.current) this.#follow();
     if (now > this.#entry.reportAt) this.#watcher.report(this.#entry);
-    return this.#entry.subjectAt(now + mirror.clockOffset);
+    return now + mirror.clockOffset;
   }
 
   /** The entry has been dropped. A check may have brought in another. */
@@ -89,4 +70,15 @@ export class LocalSubject {
     void this.#watcher.lookUp(key, true, this.#entry);
     throw unavailable('The subject has changed, and is being read again.');
   }
+}
+
+/** The usual spelling is let through without a copy, since this runs for each row. */
+function checkedOptions(given: CanOptions): CanOptions {
+  let plain = given !== null && Object.getPrototypeOf(given) === Object.prototype;
+  for (const key in given)
+    plain &&=
+      key === 'anyOwner' ? typeof given[key] === 'boolean' : key === 'newOwners' && isNames(given[key]);
+  return plain
+    ? given
+    : checked('CheckRequest', withKnownKeys(given, ['newOwners', 'anyOwner'], 'options'), 'options');
 }

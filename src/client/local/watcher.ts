@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
 import type { Caller } from '../caller.js';
-import { GatehouseError } from '../error.js';
+import { type GatehouseError, unavailable } from '../error.js';
 import type { LocalOptions } from '../options.js';
 import { Entry } from './entry.js';
 import type { Mirror } from './mirror.js';
@@ -66,7 +66,7 @@ export class Watcher {
 
   close(): void {
     this.closed = true;
-    this.fail(new GatehouseError({ code: status.UNAVAILABLE, details: 'The client is closed.' }));
+    this.fail(unavailable('The client is closed.'));
     this.mirror.leaseEnds = 0;
     this.wake?.();
   }
