@@ -47,10 +47,11 @@ export class Appender {
   }
 }
 
-export function endingsIn(seen: News[]): Endings | undefined {
+/** Nothing if the cache was reset at `from` or later. */
+export function endingsIn(seen: News[], from: number): Endings | undefined {
   const endings = new Endings();
   for (const news of seen) for (const ending of news.endings ?? []) endings.add(ending);
-  return seen.some(({ everything }) => everything) ? undefined : endings;
+  return seen.slice(from).some(({ everything }) => everything) ? undefined : endings;
 }
 
 /** Moves the oldest notes into the audit trail and the change log, and returns them. */

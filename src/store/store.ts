@@ -15,6 +15,7 @@ import { FRESHNESS_MS } from '../model/limits.js';
 import { Appender, type Appended, endingsIn } from './appender.js';
 
 const POLL_MS = 100;
+const APPEND_TRIES = 3;
 /** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */
 const HUNG_AFTER_TICKS = 10;
 
@@ -119,12 +120,19 @@ export class Store {
     const { appender, cache } = this;
     if (!appender) return undefined;
     return cache.attending(async (seen) => {
-      await this.sync();
-      const tx = new Transaction(cache.before(this.reader, true), this.head, cache.world);
-      const result = await work(tx);
-      if (!(await this.watchdog.guard(() => appender.store(tx)))) return undefined;
-      await this.sync();
-      return { result, endings: endingsIn(seen) };
+      for (let tries = 0; tries < APPEND_TRIES; tries++) {
+        await this.sync();
+        const from = seen.length;
+        const tx = new Transaction(cache.before(this.reader, true), this.head, cache.world);
+        const result = await work(tx);
+        // A token that was read before its ending was tidied would be judged without that ending.
+        if (seen.slice(from).some(({ everything, removedEndings }) => everything || removedEndings?.length))
+          continue;
+        if (!(await this.watchdog.guard(() => appender.store(tx)))) return undefined;
+        if (tx.tokens.edits.size > 0) await this.sync();
+        return { result, endings: endingsIn(seen, from) };
+      }
+      return undefined;
     });
   }
 

@@ -81,6 +81,22 @@ for (const [members, kind] of [
       expect(await other.tables.tokens.select({})).to.deep.equal([]);
     });
 
+    it('judge a key by an ending that is tidied while the key is being read', async () => {
+      const [store, other] = await open();
+      await other.change(async (tx) => {
+        await tx.tokens.insert({ id: 'key', uid: 1, kind: 'persistent', hashes: ['key'], createdAt: 1 });
+        await tx.endings.insert({ by: 'uid', value: '1', id: tx.counters.nextEventId++ });
+      });
+      let tidied;
+      const exchange = async (tx) => {
+        const key = await tx.tokens.get('key');
+        await (tidied ??= tidy(other).then(() => store.sync()));
+        if (!key || !tx.world.standing(key)) throw new Error('ended');
+        return login('t')(tx);
+      };
+      expect(await logIn(store, exchange).catch(({ message }) => message)).to.equal('ended');
+    });
+
     it('are cut short by a change that came in between', async () => {
       const soon = Date.now() + HOUR / 2;
       const cut = async (tx) => endTokens(tx, await tx.users.get('a'), { expiresAt: soon, notAfter: soon });
