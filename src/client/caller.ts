@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { Client as GrpcClient, credentials as channels, Metadata, status } from '@grpc/grpc-js';
 import { FRESHNESS_MS } from '../model/limits.js';
-import { laterOf, REVISION_HEADER, SETTLE_HEADER } from '../model/revision.js';
+import { isKnownAt, REVISION_HEADER, revisionAt, seqOf, SETTLE_HEADER } from '../model/revision.js';
 import { GatehouseError } from './error.js';
 import {
   complete,
@@ -26,7 +26,7 @@ export class Caller {
   private readonly channel: GrpcClient;
   private readonly session: Session | undefined;
   /** After a second every instance has it, so it is dropped. */
-  private written = { revision: '', until: 0 };
+  private written = { seq: 0, until: 0, unloggedUntil: 0 };
 
   constructor(private readonly options: ClientOptions) {
     const { address = '127.0.0.1:50051', credentials } = options;
@@ -102,7 +102,8 @@ export class Caller {
   ): Promise<ResponseOf<M>> {
     const { path, requestSerialize, responseDeserialize } = definitionOf(name);
     const message = complete(name, request);
-    if (performance.now() < this.written.until) withRevision(name, message, this.written.revision);
+    const [{ seq, until, unloggedUntil }, now] = [this.written, performance.now()];
+    if (now < until) withRevision(name, message, revisionAt(seq, now < unloggedUntil));
     const metadata = new Metadata();
     // Metadata's own complaint would quote the secret.
     if (token && !/^[ -~]+$/.test(token))
@@ -128,11 +129,12 @@ export class Caller {
     });
   }
 
-  private note(revision: string | undefined): void {
-    const now = performance.now();
-    if (!revision) return;
-    const earlier = now < this.written.until ? this.written.revision : '';
-    this.written = { revision: laterOf(earlier, revision), until: now + FRESHNESS_MS };
+  private note(revision = ''): void {
+    const [seq, now, { written }] = [seqOf(revision), performance.now(), this];
+    if (seq === undefined) return;
+    written.seq = now < written.until ? Math.max(written.seq, seq) : seq;
+    written.until = now + FRESHNESS_MS;
+    if (!isKnownAt(seq, revision)) written.unloggedUntil = written.until;
   }
 }
 

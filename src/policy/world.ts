@@ -87,19 +87,15 @@ export function personalGroup(user: User): Group {
 }
 
 /** Personal groups are not in the tree, so a decision about one is given its owner. */
-export function withPersonalGroups(world: World, owners: User[]): World {
-  const personal = new Map(owners.map((owner) => [personalName(owner), personalGroup(owner)]));
-  return {
-    group: (name) => personal.get(name) ?? world.group(name),
-    role: (name) => world.role(name),
-    now: () => world.now(),
-  };
-}
+export const withPersonalGroups = (world: World, owners: User[]): World =>
+  withGroups(world, owners.map(personalGroup));
 
-/** As `withPersonalGroups`, for those that `find` knows. */
-export function withPlaces(world: Rights, find: (name: string) => Place | undefined): Rights {
+export function withGroups(world: World, groups: Group[]): World;
+export function withGroups(world: Rights, groups: Place[]): Rights;
+export function withGroups(world: Rights, groups: Place[]): Rights {
+  const added = new Map(groups.map((group) => [group.name, group]));
   return {
-    group: (name) => find(name) ?? world.group(name),
+    group: (name) => added.get(name) ?? world.group(name),
     role: (name) => world.role(name),
     now: () => world.now(),
   };

@@ -31,7 +31,9 @@ describeServer('the client', {}, (api) => {
         else if (!name.startsWith('node:')) packages.add(name);
       }
     }
-    expect([...files].filter((file) => !/\/dist\/(gen|src\/(client|model))\//.test(file))).to.deep.equal([]);
+    expect(
+      [...files].filter((file) => !/\/dist\/(gen|src\/(client|policy|model))\//.test(file)),
+    ).to.deep.equal([]);
     expect([...packages]).to.have.members(['@grpc/grpc-js', '@bufbuild/protobuf/wire']);
   });
 

@@ -27,7 +27,7 @@ describeServer('a client with local: true', {}, (api) => {
       { ...writing(user, 'ops'), tokenId: 'tok_other' },
       { ...writing(user, 'ops'), tokenId: user.token.id },
       { token: undefined, signedIn: true },
-      { signedIn: true },
+      { username: user.name, signedIn: true },
       writing(user, `@${user.record.uid}`),
     ];
     expect((await client.batchCheck({ checks })).results.map(({ allowed }) => allowed)).to.deep.equal([
@@ -114,6 +114,10 @@ describeServer('a client with local: true', {}, (api) => {
       user: { name: 'housed', email: 'a@example.com', parentGroup: home },
     });
     expect(subject.can('write', [`@${user.uid}`])).to.equal(true);
+    const other = await api.group();
+    const moved = await api.user({}, { parent_group: other });
+    await client.updateGroup({ name: other, group: { parent: home } });
+    expect(subject.can('write', [`@${moved.record.uid}`])).to.equal(true);
     await client.updateUser({ name: 'housed', user: { parentGroup: '' } });
     expect(subject.can('write', [`@${user.uid}`])).to.equal(false);
   });
@@ -162,6 +166,24 @@ describeServer('a client with local: true', {}, (api) => {
       .to.throw()
       .with.property('status', 'UNAVAILABLE');
     await eventually(() => expect(subject.can('write', ['ops'])).to.equal(true));
+  });
+
+  it('lets no token that the server refuses spoil the look-ups of others', async () => {
+    const [client, user] = [local(), await api.user({ ops: 'user' })];
+    const long = Array.from({ length: 200 }, (_, i) =>
+      client.check(writing({ secret: i + '\uFFFD'.repeat(7900) }, 'ops')),
+    );
+    const marked = refused(client.check(writing({ secret: '\uFEFFa' }, 'ops')), 'INVALID_FIELD');
+    expect((await client.subject({ token: user.secret })).username).to.equal(user.name);
+    await Promise.all([marked, ...long]);
+    expect(client.errors).to.deep.equal([]);
+  });
+
+  it('finds a user who is created after they were asked about', async () => {
+    const subject = await local().subject({ username: 'later' });
+    expect(subject.can('read', ['ops'])).to.equal(false);
+    await api.user({ ops: 'user' }, { name: 'later' });
+    await eventually(() => expect(subject.can('read', ['ops'])).to.equal(true));
   });
 
   it("answers nothing once the backend's own token has ended, or it is closed", async () => {

@@ -35,6 +35,26 @@ describeBoth('ListAllowedGroups', {}, (api) => {
 });
 
 describeServer('ListAllowedGroups in a closed directory', { directory: 'managers' }, (api) => {
+  it("shows a scoped token none of its own user's other groups", async () => {
+    const user = await api.user({ near: 'user', far: 'user' });
+    const scoped = await api.tokenFor(user.name, { scope: { near: 'user' } }, user);
+    expect((await scoped.listAllowedGroups({ action: 'read' })).groups).to.deep.equal(['near']);
+    await refused(scoped.listAllowedGroups({ action: 'read', username: user.name }), 'NOT_READABLE');
+  });
+
+  it('lists the personal groups below an admin, however many there are', async () => {
+    const top = await api.group();
+    const homes = [await api.group(top), await api.group(top), top];
+    const users = Array.from({ length: 600 }, (_, i) => ({
+      name: `housed${i}`,
+      email: 'a@example.com',
+      parent_group: homes[i < 300 ? 0 : i % 3],
+    }));
+    await api.admin.batchCreateUsers({ users });
+    const { groups } = await (await api.user({ [top]: 'admin' })).listAllowedGroups({ action: 'write' });
+    expect([groups.length, new Set(groups).size]).to.deep.equal([604, 604]);
+  });
+
   it('refuses a name that the caller may not read, and a slip that would ask about the caller', async () => {
     const [user, hidden] = [await api.user(), await api.user({ secret: 'user' })];
     await refused(user.listAllowedGroups({ action: 'read', username: hidden.name }), 'NOT_READABLE');

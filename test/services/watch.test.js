@@ -51,6 +51,7 @@ describeBoth('Watch', {}, (api) => {
 
   it('refuses a stranger, a login that must change its password, and a caller who ends while it waits', async () => {
     await refused(api.anonymous.watch(), 'NO_CREDENTIALS');
+    await refused(api.admin.watch({ subjects: [{}] }), 'INVALID_FIELD', 'token or username');
     await refused(
       (await api.user({}, { pw: PASSWORD, must_change_password: true })).watch(),
       'PASSWORD_CHANGE_REQUIRED',
@@ -82,6 +83,15 @@ describeServer('polls that wait', { 'max-calls': 16, 'housekeeping-interval': '5
       await user.whoAmI();
     }
     for (const answer of await Promise.all(polls)) expect(answer.changed).to.deep.equal([]);
+  });
+
+  it('are like writes that settle in that', async () => {
+    const [stranger, writes] = [api.as({ 'x-auth-token': 'gate_no', 'x-gatehouse-settle': 'true' }), []];
+    while (writes.length < 40) {
+      writes.push(stranger.logout());
+      await api.admin.whoAmI();
+    }
+    expect(await Promise.all(writes)).to.have.length(40);
   });
 });
 

@@ -17,7 +17,7 @@ export interface WatchRequest {
   minRevision: string;
 }
 
-/** `token`, else `username`, else the caller, as in a check. */
+/** `token`, else `username`. One of them is required. */
 export interface SubjectName {
   token?: string | undefined;
   tokenId?: string | undefined;

@@ -14,6 +14,7 @@ import type { Incoming } from './incoming.js';
 import type { Metrics } from './metrics.js';
 import { REVISION_HEADER, revisionAt } from '../../model/revision.js';
 import { asksToSettle, settle } from './settle.js';
+import { Places } from './places.js';
 
 interface Dependencies extends CallDependencies {
   log: Logger;
@@ -28,6 +29,7 @@ export class Pipeline {
   /** For each party, its calls that came in while the open share of `max-calls` was taken. */
   private readonly late = new Map<Party, number>();
   private readonly shares: ReturnType<typeof sharesOf>;
+  private readonly settling = new Places(1024, 'writes that settle');
   private lastEndedAt = 0;
   private round: Promise<void> | undefined;
   private opening: Promise<unknown> | undefined;
@@ -41,7 +43,7 @@ export class Pipeline {
 
   /** For how long no call has been running. */
   get idleMs(): number {
-    return this.running > 0 ? 0 : performance.now() - this.lastEndedAt;
+    return this.running + this.settling.taken > 0 ? 0 : performance.now() - this.lastEndedAt;
   }
 
   /** Holds calls back until the last step of the start is done. */
@@ -60,6 +62,7 @@ export class Pipeline {
     const call = new Call(this.dependencies, rpc, incoming, this.idle);
     let failure: ServiceError | undefined;
     let leave: (() => void) | undefined;
+    let settled: (() => void) | undefined;
     try {
       if (++this.running > settings.maxCalls) throw overloaded(settings.maxCalls);
       if (this.running > this.shares.open) leave = this.takeReserve(call);
@@ -79,16 +82,17 @@ export class Pipeline {
       const { ignored } = call.unknowns;
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
-      const settling = rpc.writes && asksToSettle(incoming);
+      if (rpc.writes && asksToSettle(incoming)) settled = this.settling.take(call.party());
       const response = await (handlers[rpc.key] as Handler)(request, call);
       if (rpc.writes) incoming.addHeader(REVISION_HEADER, revisionAt(store.cache.seq, call.unlogged));
-      if (settling) await settle();
+      if (settled) await this.idle(settle());
       return call.cut ? withResourceCut(rpc, response, call.cut) : response;
     } catch (error) {
       throw (failure = toServiceError(error));
     } finally {
       this.running--;
       leave?.();
+      settled?.();
       this.lastEndedAt = performance.now();
       this.report(rpc, call, this.lastEndedAt - startedAt, failure);
     }

@@ -8,13 +8,13 @@ import type { BatchCheckRequest, BatchCheckResponse, CheckRequest } from '../gen
 import { complete, type RequestOf, withSubject } from '../methods.js';
 import type { CallOptions, LocalOptions } from '../options.js';
 import { checked, isNames, mistake, withKnownKeys } from '../request.js';
-import { type Entry, keyOf, type Name } from './entry.js';
+import { type Entry, keyOf, type Name, fitsPoll } from './entry.js';
 import { Mirror } from './mirror.js';
 import { LocalSubject } from './subject.js';
 import { Watcher } from './watcher.js';
 
-/** Past these the server is asked, which refuses or answers. They keep one caller's text from spoiling everyone's poll. */
-const [MOST_OWNERS, MOST_CHECKS, LONGEST_KEY] = [100, 1000, 8192];
+/** Past these the server is asked, which refuses. */
+const [MOST_OWNERS, MOST_CHECKS] = [100, 1000];
 const NONE: string[] = [];
 
 /** Answers checks from the mirror while its lease lasts, and otherwise asks the server. */
@@ -56,7 +56,7 @@ export class Decider {
     const { checks } = complete('batchCheck', request) as BatchCheckRequest;
     const deadline = this.caller.deadlineOf(own);
     if (checks.length > 0 && checks.length <= MOST_CHECKS && checks.every((check) => this.isLocal(check))) {
-      const entries = await Promise.all(checks.map((check) => this.entryFor(keyOf(check), deadline)));
+      const entries = await Promise.all(checks.map((check) => this.entryFor(check, deadline)));
       const results = checks.map((check, i) => this.answer(check, entries[i]));
       if (results.every((result) => result !== undefined)) return { results };
     }
@@ -69,9 +69,12 @@ export class Decider {
     );
     if (name.token === undefined && (name.username === undefined || name.tokenId !== undefined))
       throw mistake('INVALID_FIELD', 'A subject needs token or username.');
+    if (!fitsPoll(name))
+      throw mistake(
+        'INVALID_FIELD',
+        'A subject is limited to 8,000 bytes, and cannot begin with a byte order mark.',
+      );
     const key = keyOf(name);
-    if (key.length > LONGEST_KEY)
-      throw mistake('LIMIT_EXCEEDED', `A subject is limited to ${LONGEST_KEY} characters.`);
     let entry = this.mirror.entries.get(key);
     if (!entry?.complete || performance.now() >= this.mirror.leaseEnds)
       entry = await before(this.caller.deadlineOf(own), this.watcher.lookUp(key, true), 'a look-up');
@@ -96,6 +99,8 @@ export class Decider {
 
   private isLocal(question: CheckRequest): boolean {
     const { consistent, minRevision, owners, newOwners } = question;
+    // A question about the client itself is about whichever token it has at the time.
+    if (question.token === undefined && question.username === undefined) return false;
     if (consistent || owners.length > MOST_OWNERS || newOwners.length > MOST_OWNERS) return false;
     if (minRevision !== '' && !isKnownAt(seqOf(this.mirror.revision) ?? -1, minRevision)) return false;
     try {
@@ -107,13 +112,13 @@ export class Decider {
   }
 
   private async answerOnceKnown(question: CheckRequest, deadline: number): Promise<Answer | undefined> {
-    return this.answer(question, await this.entryFor(keyOf(question), deadline));
+    return this.answer(question, await this.entryFor(question, deadline));
   }
 
   /** With the lease run out, a poll is late, and a look-up would wait behind it. */
-  private async entryFor(key: string, deadline: number): Promise<Entry | undefined> {
-    const { mirror } = this;
-    if (key.length > LONGEST_KEY || (mirror.position !== '' && performance.now() >= mirror.leaseEnds))
+  private async entryFor(name: Name, deadline: number): Promise<Entry | undefined> {
+    const [{ mirror }, key] = [this, keyOf(name)];
+    if (!fitsPoll(name) || (mirror.position !== '' && performance.now() >= mirror.leaseEnds))
       return undefined;
     const patience = Math.min(Date.now() + FRESHNESS_MS, (Date.now() + deadline) / 2);
     return mirror.entries.get(key) ?? before(patience, this.watcher.lookUp(key)).catch(() => undefined);

@@ -1,7 +1,7 @@
 import type { SubjectName, WatchedGrant, WatchedSubject, WatchedUser } from '../generated.js';
 import type { Principal, Subject } from '../../policy/actions.js';
 import { DEAD_TOKEN, type NoSubject } from '../../policy/answer.js';
-import { type Place, type Rights, withPlaces } from '../../policy/world.js';
+import { type Place, type Rights, withGroups } from '../../policy/world.js';
 
 export type Name = Omit<SubjectName, 'personalGroups'>;
 
@@ -9,6 +9,14 @@ export type Name = Omit<SubjectName, 'personalGroups'>;
 export function keyOf({ token, tokenId, username }: Name): string {
   if (token !== undefined && tokenId === undefined && token.charCodeAt(0) !== 0) return token;
   return `\0${JSON.stringify(token === undefined ? { username } : { token, tokenId })}`;
+}
+
+const LONGEST_TEXT_BYTES = 8000;
+
+/** Whether a name can go into a poll. One that the server refuses, or that is very long, would fail it for everyone. */
+export function fitsPoll({ token, tokenId, username }: Name): boolean {
+  const texts = token === undefined ? [username ?? ''] : [token, tokenId ?? ''];
+  return texts.every((text) => !text.startsWith('\uFEFF') && Buffer.byteLength(text) <= LONGEST_TEXT_BYTES);
 }
 
 const nameOf = (key: string): Name =>
@@ -83,7 +91,11 @@ export class Entry {
     this.allPersonal = watched.allPersonalGroups;
     this.complete = this.allPersonal || asked.personalGroups;
     const pause = Math.min(LAST_REPORT_MS, FIRST_REPORT_MS * 4 ** this.reports++);
-    this.reportAt = asked.token !== undefined && user ? performance.now() + pause : Infinity;
+    // A name that is nobody's has no change to wait for, so it too is asked about again while it is in use.
+    const unknownName = asked.token === undefined && !user;
+    this.reportAt =
+      performance.now() +
+      (unknownName ? FIRST_REPORT_MS : asked.token !== undefined && user ? pause : Infinity);
     this.rights = undefined;
     this.current = true;
   }
@@ -95,8 +107,6 @@ export class Entry {
 
   /** The world with the personal groups that came with the subject. */
   within(world: Rights): Rights {
-    if (this.rights) return this.rights;
-    const personal = new Map(this.personal.map((place) => [place.name, place]));
-    return (this.rights = withPlaces(world, (name) => personal.get(name)));
+    return (this.rights ??= withGroups(world, this.personal));
   }
 }

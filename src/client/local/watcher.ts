@@ -8,8 +8,6 @@ import type { Mirror } from './mirror.js';
 const WAIT_MS = 500;
 /** A poll that takes longer than this is given up, so that one lost answer does not keep the mirror idle. */
 const PATIENCE_MS = 3000;
-/** Look-ups come in bursts. A poll that waits is sent only after this long without one, since the next would waste it. */
-const LINGER_MS = 20;
 const [AT_ONCE, MOST_WANTED] = [250, 2000];
 /** How often an answer is put aside, to read first the subjects with handles that it changes. */
 const MOST_ROUNDS = 3;
@@ -32,6 +30,10 @@ export class Watcher {
   private readonly taken = new Map<string | undefined, Wish>();
   private readonly used = new Set<Entry>();
   private wake: (() => void) | undefined;
+  /** The poll that waits on the server. */
+  private held: Promise<unknown> | undefined;
+  /** An answer to a poll from before this gives no lease. */
+  private doubtedAt = 0;
   private reportedAt = 0;
   private closed = false;
 
@@ -55,7 +57,7 @@ export class Watcher {
   /** Resolves once a poll that is sent from now on has been applied, or else the lease has been given up. */
   async catchUp(): Promise<void> {
     await this.wish(undefined)?.done;
-    if (this.failure) this.mirror.leaseEnds = 0;
+    if (this.failure) [this.mirror.leaseEnds, this.doubtedAt] = [0, performance.now()];
   }
 
   /** The server hears of the use by being asked about the token again. */
@@ -121,7 +123,10 @@ export class Watcher {
       );
       this.failure = undefined;
       finishAll(this.taken);
-      if (wishes.size === 0) await this.rest(LINGER_MS);
+    } else if (this.held) {
+      // A poll that was left to itself still tells when there is news, and a second would take another place on the server.
+      await this.rest(WAIT_MS, this.held);
+      if (wishes.size === 0 && !this.closed) await this.poll([], 0);
     } else await this.poll([], WAIT_MS);
     // Uses are told a batch at a time, with other polls in between.
     if (used.size === 0 || this.closed || performance.now() < this.reportedAt + WAIT_MS / 2) return;
@@ -143,7 +148,8 @@ export class Watcher {
       const sentAt = performance.now();
       // The first answer holds every group, and may take longer.
       const terms = this.failure || mirror.position === '' ? {} : { timeoutMs: PATIENCE_MS };
-      const call = this.caller.call('watch', { position: mirror.position, waitMs, subjects }, terms);
+      let call = this.caller.call('watch', { position: mirror.position, waitMs, subjects }, terms);
+      if (waitMs > 0) this.held = call = call.finally(() => (this.held = undefined));
       const response = await (waitMs > 0 ? this.untilWoken(call) : call);
       if (!response || this.closed) return;
       const held = [...mirror.touchedBy(response)].filter(
@@ -153,7 +159,7 @@ export class Watcher {
         for (const entry of held.slice(0, AT_ONCE - asked.size)) asked.set(entry, entry.name);
         continue;
       }
-      mirror.apply(response, asked, sentAt);
+      mirror.apply(sentAt < this.doubtedAt ? { ...response, leaseMs: 0 } : response, asked, sentAt);
       for (const entry of held) this.wish(entry.key, entry);
       return;
     }
@@ -166,9 +172,14 @@ export class Watcher {
     });
   }
 
-  private async rest(ms: number): Promise<void> {
+  private async rest(ms: number, sooner?: Promise<unknown>): Promise<void> {
+    if (this.closed) return;
     let timer: NodeJS.Timeout | undefined;
-    if (!this.closed) await this.untilWoken(new Promise((resolve) => (timer = setTimeout(resolve, ms))));
+    const over = new Promise((resolve) => {
+      timer = setTimeout(resolve, ms);
+      sooner?.then(resolve, resolve);
+    });
+    await this.untilWoken(over);
     clearTimeout(timer);
   }
 

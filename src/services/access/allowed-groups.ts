@@ -10,15 +10,17 @@ import { groupsBelow, personalOwners } from '../../directory/reach.js';
 import type { Group } from '../../model/records.js';
 import { type Actor, isSuper, may, reachOf } from '../../policy/actions.js';
 import { assertQuestion } from '../../policy/answer.js';
-import { isPersonal, personalGroup, withPlaces } from '../../policy/world.js';
+import { mayReadGroup } from '../../policy/reading.js';
+import { assertAllowed } from '../../policy/verdict.js';
+import { isPersonal, personalGroup, withGroups } from '../../policy/world.js';
 import type { Store } from '../../store/store.js';
-import type { Subjects } from './subjects.js';
+import type { Dependencies, Subjects } from './subjects.js';
 
 const PLACE = shapeNamed('WatchedGroup');
 const DECIDED_AT_ONCE = 500;
 
 export async function listAllowedGroups(
-  store: Store,
+  { store, settings: { directory: mode } }: Dependencies,
   subjects: Subjects,
   request: ListAllowedGroupsRequest,
   call: Call,
@@ -31,13 +33,9 @@ export async function listAllowedGroups(
   const username = subject.user.name;
   if (isSuper(subject)) return { all: true, groups: [], username, nextPageToken: '' };
 
-  const allows = (actor: Actor, group: Group) =>
-    may(
-      withPlaces(store.cache.world, (name) => (name === group.name && isPersonal(name) ? group : undefined)),
-      actor,
-      action,
-      group.name,
-    );
+  const worldOf = (group: Group) =>
+    isPersonal(group.name) ? withGroups(store.cache.world, [group]) : store.cache.world;
+  const allows = (actor: Actor, group: Group) => may(worldOf(group), actor, action, group.name);
   const { items, nextPageToken } = await list(
     call,
     { q: '', sort: '', offset: 0, limit, pageToken },
@@ -54,8 +52,12 @@ export async function listAllowedGroups(
     if (!store.fresh) await store.confirm();
     const asker = await authenticate(store.cache, caller.presented);
     const now = await subjects.find(request, asker);
-    for (const group of items.splice(0, DECIDED_AT_ONCE))
+    for (const group of items.splice(0, DECIDED_AT_ONCE)) {
+      // Whoever holds a token may know where it acts. A name alone must not show a hidden group.
+      if (request.token === undefined && !isPersonal(group.name))
+        assertAllowed(mayReadGroup(store.cache.world, { mode, actor: asker }, group.name));
       if ('user' in now && allows(now, group)) groups.push(group.name);
+    }
   }
   return { all: false, groups, username, nextPageToken };
 }
@@ -66,5 +68,5 @@ async function* candidates(store: Store, subject: Actor): AsyncGenerator<Group> 
     reachOf(subject).map(({ group }) => group),
   );
   yield personalGroup(subject.user);
-  for await (const owner of personalOwners(store, subject)) yield personalGroup(owner);
+  for await (const owners of personalOwners(store, subject)) yield* owners.map(personalGroup);
 }

@@ -100,7 +100,8 @@ export class Feed {
         ...uids.map((uid) => digest('user', uid)),
         ...tokenIds.map((id) => digest('token', id)),
         ...endings.map(endingDigest),
-        ...(news.rehomed || groups.length > 0 ? [digest('homes')] : []),
+        // A new group is nobody's home yet, and a changed one may have moved.
+        ...(news.rehomed || groups.some(({ version }) => version > 0) ? [digest('homes')] : []),
       ],
     };
   }

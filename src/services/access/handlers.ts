@@ -56,7 +56,7 @@ export function accessHandlers(dependencies: Dependencies & { metrics: Metrics }
       return { results };
     },
 
-    listAllowedGroups: (request, call) => listAllowedGroups(store, subjects, request, call),
+    listAllowedGroups: (request, call) => listAllowedGroups(dependencies, subjects, request, call),
 
     watch: watchHandler(dependencies, subjects),
   };

@@ -18,6 +18,8 @@ import { dependenciesOf, endOf, toWatched } from './watched.js';
 const LONGEST_WAIT_MS = 500;
 /** For a client's clock that runs slow. */
 const MARGIN_MS = 20;
+/** The client's lease runs out while a poll scans for personal groups. They are given up after this long, or if the tree will not keep still. */
+const SCANS_MS = 200;
 const [MOST_ROUNDS, AT_ONCE] = [8, 50];
 
 export function watchHandler(
@@ -46,6 +48,7 @@ export function watchHandler(
     const { presented } = callerOf(call);
     const found: WatchedSubject[] = [];
     let due = [...names.entries()];
+    const scansEnd = performance.now() + SCANS_MS;
     for (let round = 1; round <= MOST_ROUNDS; round++) {
       const from = feed.position;
       if (!store.fresh) await store.confirm();
@@ -53,11 +56,11 @@ export function watchHandler(
       for (; due.length > 0; await call.pause()) {
         await Promise.all(
           due.splice(0, AT_ONCE).map(async ([i, name]) => {
-            // Personal groups are given up if the tree will not keep still for their scan.
+            const subject = await subjects.find(name, caller);
             found[i] = await toWatched(
               store,
-              await subjects.find(name, caller),
-              name.personalGroups && round < MOST_ROUNDS / 2,
+              subject,
+              name.personalGroups && round < MOST_ROUNDS / 2 ? scansEnd : 0,
             );
           }),
         );
@@ -79,8 +82,13 @@ export function watchHandler(
   return async (request, call) => {
     const [arrived, time] = [performance.now(), new Date()];
     const { position, waitMs, subjects: names } = request;
-    if (names.some(({ token, tokenId }) => tokenId !== undefined && token === undefined))
-      throw invalid('subjects.token_id', 'needs token, which is the secret');
+    if (
+      names.some(
+        ({ token, tokenId, username }) =>
+          token === undefined && (username === undefined || tokenId !== undefined),
+      )
+    )
+      throw invalid('subjects', 'must each have token or username, and token_id only with token');
     admit(await subjects.callerFor(call, [request]));
     if (!parts) {
       const feed = new Feed(cache);

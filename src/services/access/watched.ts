@@ -42,14 +42,14 @@ export function dependenciesOf(actor: Actor | Holder): number[] {
   ];
 }
 
-export async function toWatched(store: Store, found: Found, withPersonal: boolean): Promise<WatchedSubject> {
+/** Other users' personal groups are looked for until `scanUntil`, by the monotonic clock. */
+export async function toWatched(store: Store, found: Found, scanUntil: number): Promise<WatchedSubject> {
   const [actor, refusal] = 'reason' in found ? [found.barred, found.reason] : [found, ''];
   if (!actor) return { ...NOBODY_FOUND, refusal };
   const { user, scopes, sponsors = [] } = actor;
   const holder = 'token' in actor ? actor : undefined;
   const roots = personalRoots(actor);
-  const others =
-    roots.length === 0 ? [] : withPersonal ? await firstOf(personalOwners(store, actor)) : undefined;
+  const others = roots.length === 0 ? [] : await ownersFor(store, actor, scanUntil);
   const dependsOn = dependenciesOf(actor);
   if (others && roots.length > 0)
     dependsOn.push(
@@ -70,11 +70,13 @@ export async function toWatched(store: Store, found: Found, withPersonal: boolea
   };
 }
 
-/** Nothing if there are too many. */
-async function firstOf(owners: AsyncIterable<User>): Promise<User[] | undefined> {
-  const some: User[] = [];
-  for await (const owner of owners) if (some.push(owner) > MOST_PERSONAL_GROUPS) return undefined;
-  return some;
+/** Nothing if there are too many, or time runs out. */
+async function ownersFor(store: Store, actor: Actor, until: number): Promise<User[] | undefined> {
+  const owners: User[] = [];
+  if (performance.now() > until) return undefined;
+  for await (const some of personalOwners(store, actor))
+    if (owners.push(...some) > MOST_PERSONAL_GROUPS || performance.now() > until) return undefined;
+  return owners;
 }
 
 const toUser = ({ name, uid, superUser, disabled, roles }: Principal): WatchedUser => ({
