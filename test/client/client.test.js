@@ -34,7 +34,7 @@ describeServer('the client', {}, (api) => {
     expect(
       [...files].filter((file) => !/\/dist\/(gen|src\/(client|policy|model))\//.test(file)),
     ).to.deep.equal([]);
-    expect([...packages]).to.have.members(['@grpc/grpc-js', '@bufbuild/protobuf/wire']);
+    expect([...packages]).to.have.members(['@grpc/grpc-js', '@bufbuild/protobuf/wire', 'lru-cache']);
   });
 
   it('rejects with the reason and the request id', async () => {

@@ -4,8 +4,12 @@ import { type GatehouseError, unavailable } from '../error.js';
 import type { LocalOptions } from '../options.js';
 import { Entry } from './entry.js';
 import type { Mirror } from './mirror.js';
+import { FRESHNESS_MS } from '../../model/limits.js';
 
-const WAIT_MS = 500;
+/** The server knows how much of a lease it may use up. */
+const WAIT_MS = FRESHNESS_MS;
+/** How long a poll that was left to itself is waited for, and how seldom uses are told. */
+const PAUSE_MS = 400;
 /** A poll that takes longer than this is given up, so that one lost answer does not keep the mirror idle. */
 const PATIENCE_MS = 3000;
 const [AT_ONCE, MOST_WANTED] = [250, 2000];
@@ -125,11 +129,11 @@ export class Watcher {
       finishAll(this.taken);
     } else if (this.held) {
       // A poll that was left to itself still tells when there is news, and a second would take another place on the server.
-      await this.rest(WAIT_MS, this.held);
+      await this.rest(PAUSE_MS, this.held);
       if (wishes.size === 0 && !this.closed) await this.poll([], 0);
     } else await this.poll([], WAIT_MS);
     // Uses are told a batch at a time, with other polls in between.
-    if (used.size === 0 || this.closed || performance.now() < this.reportedAt + WAIT_MS / 2) return;
+    if (used.size === 0 || this.closed || performance.now() < this.reportedAt + PAUSE_MS) return;
     const some: Entry[] = [];
     for (const entry of used) {
       if (some.length >= AT_ONCE) break;

@@ -14,8 +14,6 @@ import { HeldPolls } from './held-polls.js';
 import type { Dependencies, Subjects } from './subjects.js';
 import { dependenciesOf, endOf, toWatched } from './watched.js';
 
-/** Half of a lease is then left for the next answer to arrive. */
-const LONGEST_WAIT_MS = 500;
 /** For a client's clock that runs slow. */
 const MARGIN_MS = 20;
 /** The client's lease runs out while a poll scans for personal groups. They are given up after this long, or if the tree will not keep still. */
@@ -98,7 +96,7 @@ export function watchHandler(
     // The client's last answer may have come from an instance that was ahead of this one.
     if (parseInt(position) > cache.seq) await store.sync();
     if (waitMs > 0 && names.length === 0 && position !== '')
-      await call.idle(polls.hold(call.party(), position, Math.min(waitMs, LONGEST_WAIT_MS)));
+      await call.idle(polls.hold(call.party(), position, waitMs));
 
     return atOneState(feed, call, names, (caller, found) => {
       const vouched = performance.now() - arrived + FRESHNESS_MS - store.ageMs - MARGIN_MS;
