@@ -94,15 +94,21 @@ describeServer("the manual's commands", {}, (api) => {
     mkdirSync(cwd, { recursive: true });
     writeFileSync(join(cwd, 'client.ts'), onThisServer(blocksOf('docs/client.md', 'ts').slice(0, 1)));
     writeFileSync(join(cwd, 'guards.ts'), blocksOf('docs/client.md', 'ts')[1]);
+    writeFileSync(join(cwd, 'filters.ts'), onThisServer(blocksOf('docs/client.md', 'ts').slice(2)));
+    writeFileSync(join(cwd, 'local.ts'), onThisServer(blocksOf('docs/local.md', 'ts')));
     await shell(
-      'npx tsc --ignoreConfig --strict --skipLibCheck --module nodenext --target es2023 --types node client.ts guards.ts',
+      'npx tsc --ignoreConfig --strict --skipLibCheck --module nodenext --target es2023 --types node client.ts guards.ts filters.ts local.ts',
       { cwd },
     );
     const [backend, user] = [await api.user(), await api.user({ ops: 'user' })];
-    const { stdout } = await shell(`node client.js ${user.secret}`, {
-      cwd,
-      env: { GATEHOUSE_TOKEN: backend.secret },
-    });
+    const { stdout } = await shell(
+      `for name in client filters local; do node $name.js ${user.secret}; done`,
+      {
+        cwd,
+        env: { GATEHOUSE_TOKEN: backend.secret },
+      },
+    );
     expect(stdout).to.include(`true ${user.name} has role user in "ops"`).and.include('USER_NOT_FOUND');
+    expect(stdout).to.include('$elemMatch').and.include('<@ $1').and.include('in "ops" 1');
   });
 });

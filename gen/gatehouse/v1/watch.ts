@@ -9,7 +9,10 @@ import { Timestamp } from "../../google/protobuf/timestamp.js";
 export interface WatchRequest {
   /** That of the last answer which the client has applied. Empty to start. */
   position: string;
-  /** How long the server may wait for a change. It waits at most 500 ms, and not at all if there are `subjects`. */
+  /**
+   * How long the server may wait for a change. It waits at most 500 ms, or 700 when many watch, and
+   * not at all if there are `subjects`.
+   */
   waitMs: number;
   /** Subjects to look up. Each token among them counts as used. */
   subjects: SubjectName[];
