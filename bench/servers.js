@@ -77,7 +77,7 @@ export async function mongoOperations() {
   return Object.values(opcounters).reduce((sum, count) => sum + count);
 }
 
-/** Gatehouse with its default settings, on free ports. */
+/** Gatehouse as `npm start` runs it, on free ports. */
 export async function startGatehouse(kind, { scale = 1, cores, location, main = MAIN, more = [] } = {}) {
   const flags = [
     '--store',
@@ -88,7 +88,7 @@ export async function startGatehouse(kind, { scale = 1, cores, location, main = 
     '127.0.0.1:0',
   ];
   const began = performance.now();
-  const server = launch([process.execPath, main, 'serve', ...flags, ...more], cores);
+  const server = launch([process.execPath, '--no-memory-reducer', main, 'serve', ...flags, ...more], cores);
   const [, grpc, rest] = /gRPC +(\S+)\s+REST +http:\/\/([^/]+)/.exec(await server.output());
   async function api(method, path, body, token = ADMIN) {
     const response = await fetch(`http://${rest}/api/v1.1${path}`, {
