@@ -1,18 +1,19 @@
-// The ceiling: a bare grpc-js handler that decodes a check and answers it, with no authentication or decision.
-import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { AccessServiceService } from '../dist/gen/gatehouse/v1/access.js';
+// The ceiling: a bare node:http2 handler that answers each call with the same bytes. It decodes and decides nothing.
+import { createServer } from 'node:http2';
+import { CheckResponse } from '../dist/gen/gatehouse/v1/access.js';
 
-const answer = {
-  allowed: true,
-  username: 'user1',
-  reason: 'user1 has role user in "g100" (above "g1000"), role user in "g200"',
-  missing: [],
-};
-const server = new Server({ 'grpc.enable_channelz': 0 });
-server.addService(
-  { check: AccessServiceService.check },
-  { check: (_call, respond) => respond(null, answer) },
-);
-server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_error, port) =>
-  console.log(`gRPC 127.0.0.1:${port}`),
-);
+const reason = 'user1 has role user in "g100" (above "g1000"), role user in "g200"';
+const message = CheckResponse.encode({ allowed: true, username: 'user1', reason, missing: [] }).finish();
+const answer = Buffer.concat([Buffer.from([0, 0, 0, 0, message.length]), message]);
+
+const server = createServer().on('stream', (stream) => {
+  stream.on('error', () => undefined).resume();
+  stream.on('wantTrailers', () => stream.sendTrailers({ 'grpc-status': 0 }));
+  stream.on('end', () => {
+    stream.respond({ ':status': 200, 'content-type': 'application/grpc' }, { waitForTrailers: true });
+    stream.end(answer);
+  });
+});
+server
+  .on('sessionError', () => undefined)
+  .listen(0, '127.0.0.1', () => console.log(`gRPC 127.0.0.1:${server.address().port}`));

@@ -7,6 +7,8 @@ export const GENERATOR = pathOf('../.cache/bin/load');
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9);
 /** For the parts whose rounds are long. */
 export const FEW_ROUNDS = Math.min(ROUNDS, 5);
+/** How many new processes a range is taken over. */
+export const FRESH = Math.min(ROUNDS, 5);
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
 
 /** One run, with 64 calls in flight unless the plan says otherwise. One wrong answer ends the benchmark. */
@@ -81,9 +83,19 @@ export function target(measure, goal, result, met) {
   targets.push([measure, goal, result, met ? 'met' : '**missed**']);
 }
 
-export const atLeast = (measure, goal, ratio, format = times) =>
-  target(measure, `≥ ${format(goal)}`, format(ratio), ratio >= goal);
-export const atMost = (measure, goal, value, format = times) =>
-  target(measure, `≤ ${format(goal)}`, format(value), value <= goal);
+/** A median, with the least and the most if there are several. */
+export function rangeOf(values, format = whole) {
+  const all = [values].flat();
+  return (
+    format(median(all)) +
+    (all.length > 1 ? ` (${format(Math.min(...all))} to ${format(Math.max(...all))})` : '')
+  );
+}
+
+/** Of several values, the median must meet the goal. */
+export const atLeast = (measure, goal, values, format = times) =>
+  target(measure, `≥ ${format(goal)}`, rangeOf(values, format), median([values].flat()) >= goal);
+export const atMost = (measure, goal, values, format = times) =>
+  target(measure, `≤ ${format(goal)}`, rangeOf(values, format), median([values].flat()) <= goal);
 
 export const printTargets = () => printTable('Targets', ['measure', 'target', 'result', ''], targets);

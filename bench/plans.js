@@ -1,4 +1,5 @@
 // What the load generator sends to each server, and the answers that it must get.
+import { v1 } from '@authzed/authzed-node';
 import { fromJson, toBinary } from '@bufbuild/protobuf';
 import { CheckResourcesRequestSchema } from '@cerbos/api/cerbos/request/v1/request_pb';
 import { BatchCheckRequest, BatchCheckResponse, CheckRequest } from '../dist/gen/gatehouse/v1/access.js';
@@ -18,6 +19,7 @@ const grpc = (server, method, calls) => ({
   protocol: 'grpc',
   address: server.grpc,
   path: method,
+  tokenHeader: 'x-auth-token',
   token: BACKEND,
   calls,
 });
@@ -125,3 +127,21 @@ export const cerbosRestChecks = (server, checks) =>
       call(JSON.stringify(cerbosRequest(check)), '', check.allowed ? 'EFFECT_ALLOW' : 'EFFECT_DENY'),
     ),
   );
+
+/** SpiceDB has each check's object stored, with its owners. It may answer from its cache, as it does by default. */
+export function spiceDbChecks(server, checks) {
+  const body = ({ token, username }) =>
+    v1.CheckPermissionRequest.toBinary(
+      v1.CheckPermissionRequest.create({
+        resource: { objectType: 'object', objectId: token },
+        permission: 'write',
+        subject: { object: { objectType: 'user', objectId: username } },
+      }),
+    );
+  const calls = checks.map((check) => call(body(check), '', `\x10${check.allowed ? '\x02' : '\x01'}`));
+  return {
+    ...grpc(server, '/authzed.api.v1.PermissionsService/CheckPermission', calls),
+    tokenHeader: 'authorization',
+    token: `Bearer ${server.key}`,
+  };
+}

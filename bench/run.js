@@ -15,6 +15,10 @@ quietly('taskset', ['--all-tasks', '--pid', '--cpu-list', LOAD_CORE, String(proc
 process.on('SIGINT', () => process.exit(130)).on('SIGTERM', () => process.exit(143));
 
 const PARTS = [
+  'peers',
+  'local',
+  'watchers',
+  'steadiness',
   'checks',
   'cold',
   'scale',

@@ -61,7 +61,7 @@ func connect(p *plan) *connection {
 	c.encoder = hpack.NewEncoder(&c.block)
 	for _, pair := range [][2]string{
 		{":method", "POST"}, {":scheme", "http"}, {":authority", p.Address}, {":path", p.Path},
-		{"content-type", "application/grpc"}, {"te", "trailers"}, {"x-auth-token", p.Token},
+		{"content-type", "application/grpc"}, {"te", "trailers"}, {p.TokenHeader, p.Token},
 	} {
 		c.headers = append(c.headers, hpack.HeaderField{Name: pair[0], Value: pair[1]})
 	}

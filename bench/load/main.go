@@ -23,9 +23,11 @@ type call struct {
 
 type plan struct {
 	Protocol, Address, Path, Token string
-	Calls                          []call
-	InFlight                       int
-	Seconds                        float64
+	// The header that carries Token over gRPC.
+	TokenHeader string
+	Calls       []call
+	InFlight    int
+	Seconds     float64
 	// Calls a second, or 0 for as fast as they are answered.
 	Rate float64
 	// Stop after one pass over the calls.

@@ -1,27 +1,19 @@
 import { DataSet } from '../data.js';
-import { atLeast, atMost, inRounds, load, percent, printRuns, warmUp } from '../measure.js';
-import {
-  batchChecks,
-  ceilingChecks,
-  cerbosGrpcChecks,
-  cerbosRestChecks,
-  grpcChecks,
-  restChecks,
-} from '../plans.js';
-import { startCeiling, startCerbos, startGatehouse, STORES } from '../servers.js';
+import { atLeast, atMost, inRounds, load, printRuns, warmUp } from '../measure.js';
+import { batchChecks, cerbosGrpcChecks, cerbosRestChecks, grpcChecks, restChecks } from '../plans.js';
+import { startCerbos, startGatehouse, STORES } from '../servers.js';
 
 const BATCH = 100;
 
 const runsOf = (plans, more) =>
   inRounds(Object.fromEntries(Object.entries(plans).map(([name, plan]) => [name, () => load(plan, more)])));
 
-/** Check beside Cerbos and the ceiling: at full speed, and at half of Cerbos's. */
+/** Check on both stores and transports, beside Cerbos: at full speed, and at half of Cerbos's. */
 export async function run() {
   const data = new DataSet(1);
   const [hot, spread] = [[data.check(7)], data.spread()];
-  const [ceiling, cerbos] = [await startCeiling(), await startCerbos()];
+  const cerbos = await startCerbos();
   const plans = {
-    'ceiling, gRPC': ceilingChecks(ceiling, spread),
     'Cerbos, gRPC': cerbosGrpcChecks(cerbos, spread),
     'Cerbos, REST': cerbosRestChecks(cerbos, spread),
   };
@@ -46,7 +38,6 @@ export async function run() {
   for (const store of STORES) {
     for (const name of [`${store}, gRPC, hot`, `${store}, gRPC, spread`]) {
       atLeast(`${name}, to Cerbos`, 2.5, ratio(name, 'Cerbos, gRPC'));
-      atLeast(`${name}, to the ceiling`, 0.8, ratio(name, 'ceiling, gRPC'), percent);
     }
     atLeast(`${store}, REST, to Cerbos's REST`, 6, ratio(`${store}, REST, spread`, 'Cerbos, REST'));
     atMost(

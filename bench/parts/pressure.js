@@ -81,7 +81,7 @@ export async function run() {
     );
     atLeast(
       `${store}, logins, to bare argon2id (${bare.rate.toFixed(1)} a second)`,
-      0.85,
+      0.9,
       oneCore.logins.rate / bare.rate,
       percent,
     );
