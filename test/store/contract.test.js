@@ -37,6 +37,18 @@ describe('the store contract', () => {
     expect((await failureOf(insert(user('b', 2, { email: 'bad' })))).reason).to.equal('INVALID_FIELD');
   });
 
+  it('keeps any text as text when many records are written at once', async () => {
+    const texts = ["'", "'); DROP TABLE events; --", 'a\0b', 'ü😀', '\\', '"', '$target'];
+    await store.change(async (tx) => {
+      for (let id = 0; id < 70; id++)
+        await tx.events.insert({ id, time: 1, action: 'a', target: texts[id % 7] });
+    });
+    for (const text of texts)
+      expect((await store.tables.events.find('target', text)).map(({ target }) => target)).to.deep.equal(
+        Array(10).fill(text),
+      );
+  });
+
   it('selects in key order, by index, and from a key on', async () => {
     await insert(
       user('c', 3, inGroup('x')),

@@ -5,7 +5,9 @@ import type { Head, Records, TableName } from '../../model/records.js';
 import type { Commit, Reader, Selection, Write } from '../backend.js';
 import type { Key } from '../tables.js';
 import { unavailable } from '../watchdog.js';
-import { insertQueries, ROWS_AT_ONCE, selectQuery, writeQueries } from './layout.js';
+import { insertQueries, insertScript, selectQuery, writeQueries } from './layout.js';
+
+const [FEW_INSERTS, INSERTS_AT_ONCE] = [25, 500];
 
 /** The part of libsql that we use. Its own declarations type all of this as `any`. */
 interface Driver {
@@ -56,22 +58,34 @@ export class Connection implements Reader {
   }
 
   async apply({ head, writes }: Commit): Promise<void> {
-    for (let start = 0, end = 1; start < writes.length; start = end++) {
-      await breathe();
-      const write = writes[start] as Write;
-      const { op, table, key } = write;
-      while (
-        op === 'insert' &&
-        writes[end]?.op === op &&
-        writes[end]?.table === table &&
-        end - start < ROWS_AT_ONCE
-      )
-        end++;
-      const queries =
-        op === 'insert'
-          ? insertQueries(table, writes.slice(start, end) as { key: Key; row: object }[])
-          : writeQueries(table, key, await this.get(table, key), 'row' in write ? write.row : undefined);
-      for (const { sql, values } of queries) await this.run(sql, values);
+    // While the driver's thread runs one script, the next is made. Nothing else may use the connection meanwhile.
+    let running: Promise<void> | undefined;
+    try {
+      for (let start = 0, end = 1; start < writes.length; start = end++) {
+        await breathe();
+        const write = writes[start] as Write;
+        const { op, table, key } = write;
+        while (
+          op === 'insert' &&
+          writes[end]?.op === op &&
+          writes[end]?.table === table &&
+          end - start < INSERTS_AT_ONCE
+        )
+          end++;
+        const records = writes.slice(start, end) as { key: Key; row: object }[];
+        const script = records.length > FEW_INSERTS && insertScript(table, records);
+        await running;
+        if (script) (running = this.exec(script)).catch(() => undefined);
+        else {
+          const queries =
+            op === 'insert'
+              ? insertQueries(table, records)
+              : writeQueries(table, key, await this.get(table, key), 'row' in write ? write.row : undefined);
+          for (const { sql, values } of queries) await this.run(sql, values);
+        }
+      }
+    } finally {
+      await running;
     }
     await this.run('UPDATE head SET doc = ?', [JSON.stringify(head)]);
   }

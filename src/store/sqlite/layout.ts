@@ -4,7 +4,7 @@ import { indexesOf, indexOf, type IndexValue, indexValues, type Key, TABLE_NAMES
 
 /**
  * A record is a row of key and JSON. A single-valued index is a column beside them, and a many-valued
- * one a table of its own. Only names from `TABLES` are ever written into SQL; values are bound.
+ * one a table of its own. Only names from `TABLES` are written into SQL. Values are bound, or pass `literal`.
  */
 
 interface Query {
@@ -75,10 +75,12 @@ export function selectQuery(table: TableName, selection: Selection): Query {
 }
 
 /** A statement costs more than a row. */
-export const ROWS_AT_ONCE = 25;
+const ROWS_AT_ONCE = 25;
 
-/** Inserts up to `ROWS_AT_ONCE` records. */
-export function insertQueries(table: TableName, records: { key: Key; row: object }[]): Query[] {
+type Records = { key: Key; row: object }[];
+
+/** The rows that some new records add to their table, and to each of its side tables. */
+function rowsOf(table: TableName, records: Records): [target: string, rows: Key[][]][] {
   const indexes = indexesOf(table);
   const single = indexes.filter(([, { many }]) => !many);
   const rows = records.map(({ key, row }) => [
@@ -86,18 +88,37 @@ export function insertQueries(table: TableName, records: { key: Key; row: object
     ...single.map(([, spec]) => toSql(indexValues(row, spec)[0] as IndexValue)),
     JSON.stringify(row),
   ]);
-  const sides = indexes.flatMap(([name, spec]) =>
-    spec.many
-      ? insertsInto(
-          sideTable(table, name),
-          records.flatMap(({ key, row }) => indexValues(row, spec).map((value) => [toSql(value), key])),
-        )
-      : [],
-  );
-  return [
-    ...insertsInto(`${table} (key, ${single.map(([name]) => `"${name}", `).join('')}doc)`, rows),
-    ...sides,
-  ];
+  const sides = indexes
+    .filter(([, { many }]) => many)
+    .map(([name, spec]): [string, Key[][]] => {
+      const pairs: Key[][] = [];
+      for (const { key, row } of records)
+        for (const value of indexValues(row, spec)) pairs.push([toSql(value), key]);
+      return [sideTable(table, name), pairs];
+    });
+  return [[`${table} (key, ${single.map(([name]) => `"${name}", `).join('')}doc)`, rows], ...sides];
+}
+
+export const insertQueries = (table: TableName, records: Records): Query[] =>
+  rowsOf(table, records).flatMap(([target, rows]) => insertsInto(target, rows));
+
+/** Text is written in hexadecimal if it has a quote or a NUL, so none can be taken for SQL. */
+const literal = (value: Key): string =>
+  typeof value === 'number'
+    ? String(value)
+    : !value.includes("'") && !value.includes('\0')
+      ? `'${value}'`
+      : `CAST(x'${Buffer.from(value).toString('hex')}' AS TEXT)`;
+
+/** The same as one script. The driver runs a script on a thread of its own, but binds no values in it. */
+export function insertScript(table: TableName, records: Records): string {
+  const statements = rowsOf(table, records).filter(([, rows]) => rows.length > 0);
+  return statements
+    .map(
+      ([target, rows]) =>
+        `INSERT INTO ${target} VALUES ${rows.map((row) => `(${row.map(literal).join()})`).join()};`,
+    )
+    .join('');
 }
 
 function insertsInto(target: string, rows: Key[][]): Query[] {
