@@ -1,9 +1,10 @@
-import { writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { atMost, printTable, whole } from '../measure.js';
+import { atMost, inRounds, percent, printTable, whole } from '../measure.js';
+import { buildReleased, RELEASED } from '../released.js';
 import { launch, LOAD_CORE, MAIN, SCRATCH, SERVER_CORE } from '../servers.js';
 
-async function importUsers(count) {
+async function importUsers(count, main = MAIN) {
   const file = join(SCRATCH, `${count}.csv`);
   const rows = Array.from(
     { length: count },
@@ -12,7 +13,7 @@ async function importUsers(count) {
   writeFileSync(file, `name,email,real name,roles\n${rows.join('\n')}`);
   const began = performance.now();
   const child = launch(
-    [process.execPath, MAIN, 'import', '--store', join(SCRATCH, `import${count}`), file],
+    [process.execPath, main, 'import', '--store', mkdtempSync(join(SCRATCH, 'import')), file],
     `${SERVER_CORE},${LOAD_CORE}`,
   );
   let peakMb = 0;
@@ -28,9 +29,17 @@ async function importUsers(count) {
   return { seconds: (performance.now() - began) / 1000, peakMb };
 }
 
-/** A CSV of users without passwords, into a new embedded store. One run of each size. */
+/** A CSV of users without passwords, into a new embedded store. */
 export async function run() {
-  const [small, large] = [await importUsers(10_000), await importUsers(100_000)];
+  const main = buildReleased();
+  const { small, large, released } = await inRounds(
+    {
+      small: () => importUsers(10_000),
+      large: () => importUsers(100_000),
+      released: () => importUsers(100_000, main),
+    },
+    3,
+  );
   const cells = ({ seconds, peakMb }) => [seconds.toFixed(1), whole(peakMb)];
   printTable(
     'Importing users',
@@ -38,8 +47,15 @@ export async function run() {
     [
       ['10,000', ...cells(small)],
       ['100,000', ...cells(large)],
+      [`100,000, ${RELEASED}`, ...cells(released)],
     ],
   );
   atMost('Importing 100,000 users, time to that of 10,000', 12, large.seconds / small.seconds);
+  atMost(
+    `Importing 100,000 users, time to that of ${RELEASED}`,
+    1 / 3,
+    large.seconds / released.seconds,
+    percent,
+  );
   atMost('Importing 100,000 users, peak memory', 500, large.peakMb, (mb) => `${whole(mb)} MB`);
 }

@@ -9,10 +9,11 @@ import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
 import { openBackend } from '../server/open-store.js';
 import { exportLines } from '../transfer/export.js';
-import { LARGEST_BATCH, type Observer, runImport, type Summary } from '../transfer/import.js';
+import { type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
 import { toChosen } from '../transfer/table/columns.js';
 import { withStore } from './with-store.js';
+import { LARGEST_BATCH } from '../transfer/batches.js';
 
 export interface ImportOptions {
   dryRun?: boolean;

@@ -23,8 +23,10 @@ const newId = customAlphabet('0123456789abcdef', 24);
 /** A valid user record that is not yet stored. */
 export async function draftUser(tx: Transaction, author: Author, fields: Partial<User>): Promise<User> {
   assertName(author, fields.name ?? '');
-  const defaults = { id: newId(), uid: tx.counters.nextUid, ...created(tx.now, author.name) };
-  const user = await validated('users', withKeys({ ...defaults, ...fields }));
+  const user = await validated(
+    'users',
+    withKeys({ id: newId(), uid: tx.counters.nextUid }, created(tx.now, author.name), fields),
+  );
   assertEmail(author, user.email);
   return user;
 }
@@ -32,7 +34,7 @@ export async function draftUser(tx: Transaction, author: Author, fields: Partial
 export async function draftChange(author: Author, before: User, fields: Partial<User>): Promise<User> {
   if (fields.name !== undefined && fields.name !== before.name) assertName(author, fields.name);
   if (fields.email !== undefined && fields.email !== before.email) assertEmail(author, fields.email);
-  return validated('users', withKeys({ ...before, ...fields }));
+  return validated('users', withKeys(before, fields));
 }
 
 export async function insertUser(tx: Transaction, author: Author, user: User): Promise<User> {
@@ -154,6 +156,10 @@ function assertEmail({ settings }: Author, email: string): void {
   if (!email && settings.requireEmail) throw invalid('email', 'is required');
 }
 
-function withKeys(user: Partial<User>): Partial<User> {
-  return { ...user, nameKey: user.name?.toLowerCase(), emailKey: emailKeyOf(user.email ?? '') };
+/** Spreading the parts takes several times as long, which an import feels. */
+function withKeys(...parts: Partial<User>[]): Partial<User> {
+  const user = Object.assign({}, ...parts) as Partial<User>;
+  user.nameKey = user.name?.toLowerCase();
+  user.emailKey = emailKeyOf(user.email ?? '');
+  return user;
 }

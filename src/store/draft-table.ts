@@ -13,20 +13,30 @@ export interface Edit<R> {
   after: R | undefined;
 }
 
+/** One write of a transaction, with what it takes to undo it or to make it again. */
+export interface Step extends Edit<object> {
+  table: TableName;
+  key: Key;
+  earlier: Edit<object> | undefined;
+}
+
+/** Most values belong to one record, and a set for each would take more room than the records. */
+type EditIndex = Map<IndexValue, Key | Set<Key>>;
+
 /** One table inside a transaction. Writes are held in memory until the commit, and reads see them. */
 export class DraftTable<T extends TableName> {
   readonly edits = new Map<Key, Edit<Records[T]>>();
   /** The table without this transaction's writes. */
   readonly stored: Table<T>;
   /** For each index that was asked about: the keys of edits that have had each value. */
-  private readonly indexes = new Map<string, Map<IndexValue, Set<Key>>>();
+  private readonly indexes = new Map<string, EditIndex>();
 
   private readonly preloaded = new Map<string, Map<IndexValue, Records[T][]>>();
 
   constructor(
     readonly name: T,
     reader: Reader,
-    private readonly undoLog: (() => void)[],
+    private readonly steps: Step[],
   ) {
     this.stored = new Table(name, reader);
   }
@@ -43,6 +53,7 @@ export class DraftTable<T extends TableName> {
     const stored =
       this.preloaded.get(index)?.get(value) ??
       (await (limit ? this.firstStored(index, value, limit) : this.stored.find(index, value)));
+    if (stored.length === 0) return this.edited(index, value, limit);
     return [...stored.filter((row) => !this.edits.has(this.keyOf(row))), ...this.edited(index, value, limit)];
   }
 
@@ -74,7 +85,8 @@ export class DraftTable<T extends TableName> {
   /** The records that this transaction has written and that have a value. */
   edited(index: IndexName<T>, value: IndexValue, limit = Infinity): Records[T][] {
     const rows: Records[T][] = [];
-    for (const key of this.editIndex(index).get(value) ?? []) {
+    const keys = this.editIndex(index).get(value) ?? [];
+    for (const key of typeof keys === 'object' ? keys : [keys]) {
       const row = this.edits.get(key)?.after;
       if (row && indexValues(row, indexOf(this.name, index)).includes(value) && rows.push(row) >= limit)
         break;
@@ -115,6 +127,15 @@ export class DraftTable<T extends TableName> {
     for (const [key, { before, after }] of edits) this.set(key, before, after);
   }
 
+  undo({ key, earlier }: Step): void {
+    if (earlier) this.put(key, earlier as Edit<Records[T]>);
+    else this.edits.delete(key);
+  }
+
+  redo({ key, before, after }: Step): void {
+    this.set(key, before as Records[T] | undefined, after as Records[T] | undefined);
+  }
+
   /** Reads on until it has `limit` records that this transaction has left alone. */
   private async firstStored(index: IndexName<T>, equals: IndexValue, limit: number): Promise<Records[T][]> {
     const kept: Records[T][] = [];
@@ -136,7 +157,7 @@ export class DraftTable<T extends TableName> {
 
   private set(key: Key, before: Records[T] | undefined, after: Records[T] | undefined): void {
     const earlier = this.edits.get(key);
-    this.undoLog.push(() => (earlier ? this.put(key, earlier) : this.edits.delete(key)));
+    this.steps.push({ table: this.name, key, before, after, earlier });
     this.put(key, { before: earlier ? earlier.before : before, after });
   }
 
@@ -145,18 +166,19 @@ export class DraftTable<T extends TableName> {
     for (const [name, index] of this.indexes) this.addToIndex(name, index, key, edit.after);
   }
 
-  private editIndex(name: string): Map<IndexValue, Set<Key>> {
+  private editIndex(name: string): EditIndex {
     let index = this.indexes.get(name);
     if (!index) {
-      this.indexes.set(name, (index = new Map<IndexValue, Set<Key>>()));
+      this.indexes.set(name, (index = new Map() as EditIndex));
       for (const [key, { after }] of this.edits) this.addToIndex(name, index, key, after);
     }
     return index;
   }
 
-  private addToIndex(name: string, index: Map<IndexValue, Set<Key>>, key: Key, row?: Records[T]): void {
+  private addToIndex(name: string, index: EditIndex, key: Key, row?: Records[T]): void {
     for (const value of row ? indexValues(row, indexOf(this.name, name)) : []) {
-      index.set(value, (index.get(value) ?? new Set<Key>()).add(key));
+      const keys = index.get(value) ?? key;
+      index.set(value, typeof keys === 'object' ? keys.add(key) : keys === key ? key : new Set([keys, key]));
     }
   }
 }

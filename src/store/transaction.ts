@@ -6,14 +6,15 @@ import { nanoid } from 'nanoid';
 import { withEntry } from './change-log.js';
 import type { Commit, Reader, Write } from './backend.js';
 import type { Directory } from './directory.js';
-import { DraftTable } from './draft-table.js';
+import { DraftTable, type Step } from './draft-table.js';
 
 /** MongoDB takes no record past 16 MB, and every instance reads each entry. */
 const MOST_BYTES_LISTED = 1024 * 1024;
 
 /** One change to the store. No other writer runs while it does, so what it has read stays true. */
 export class Transaction implements Directory {
-  private readonly undoLog: (() => void)[] = [];
+  /** Every write so far, in order. */
+  readonly steps: Step[] = [];
   private indexedEndings: { writes: number; endings: Endings } | undefined;
   readonly users: DraftTable<'users'>;
   readonly groups: DraftTable<'groups'>;
@@ -39,15 +40,15 @@ export class Transaction implements Directory {
     readonly head: Head,
     stored: Overview,
   ) {
-    this.users = new DraftTable('users', reader, this.undoLog);
-    this.groups = new DraftTable('groups', reader, this.undoLog);
-    this.imported = new DraftTable('imported', reader, this.undoLog);
-    this.retired = new DraftTable('retired', reader, this.undoLog);
-    this.roles = new DraftTable('roles', reader, this.undoLog);
-    this.tokens = new DraftTable('tokens', reader, this.undoLog);
-    this.endings = new DraftTable('endings', reader, this.undoLog);
-    this.events = new DraftTable('events', reader, this.undoLog);
-    this.notes = new DraftTable('notes', reader, this.undoLog);
+    this.users = new DraftTable('users', reader, this.steps);
+    this.groups = new DraftTable('groups', reader, this.steps);
+    this.imported = new DraftTable('imported', reader, this.steps);
+    this.retired = new DraftTable('retired', reader, this.steps);
+    this.roles = new DraftTable('roles', reader, this.steps);
+    this.tokens = new DraftTable('tokens', reader, this.steps);
+    this.endings = new DraftTable('endings', reader, this.steps);
+    this.events = new DraftTable('events', reader, this.steps);
+    this.notes = new DraftTable('notes', reader, this.steps);
     this.counters = { ...head.counters };
     const [groups, roles] = [this.groups.edits, this.roles.edits];
     this.world = {
@@ -99,7 +100,7 @@ export class Transaction implements Directory {
 
   /** How many times it has written one. */
   get writes(): number {
-    return this.undoLog.length;
+    return this.steps.length;
   }
 
   /** Whether it begins the deletion of a group. Only the cache hides such a group, so nothing may follow in this commit. */
@@ -109,11 +110,16 @@ export class Transaction implements Directory {
 
   /** Returns a function that takes back everything written from now on. */
   savepoint(): () => void {
-    const [length, counters] = [this.undoLog.length, { ...this.counters }];
+    const [length, counters] = [this.steps.length, { ...this.counters }];
     return () => {
-      for (const undo of this.undoLog.splice(length).reverse()) undo();
+      for (const step of this.steps.splice(length).reverse()) this.draftOf(step).undo(step);
       this.counters = counters;
     };
+  }
+
+  /** Makes the writes of another transaction again. They must have been made on what this one sees. */
+  redo(steps: Step[]): void {
+    for (const step of steps) this.draftOf(step).redo(step);
   }
 
   get drafts(): Transaction[Exclude<TableName, 'changes'>][] {
@@ -166,6 +172,10 @@ export class Transaction implements Directory {
     const change = this.toChange();
     const logged = withEntry(this.headSoFar(), change);
     return { head: logged.head, writes: [...writes, ...logged.writes], change };
+  }
+
+  private draftOf({ table }: Step): DraftTable<TableName> {
+    return this[table as Exclude<TableName, 'changes'>];
   }
 
   private ownEndings(): Endings {

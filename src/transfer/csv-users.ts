@@ -95,7 +95,7 @@ export function csvSource(
   }
   const notices =
     table.ignored.length > 0 ? [`ignoring the columns ${table.ignored.map(quote).join(', ')}`] : [];
-  return { path, format: 'users', notices, entries: () => entries };
+  return { path, format: 'users', repeatable: true, notices, entries: () => entries };
 }
 
 /** A later row may leave out what an earlier one has said. */

@@ -5,13 +5,9 @@ import { localOrigin, OPERATOR } from '../model/origin.js';
 import type { Store } from '../store/store.js';
 import { BY_KEY } from '../store/tables.js';
 import type { Transaction } from '../store/transaction.js';
+import { BATCH, nextSize } from './batches.js';
+import { type Mark, recordingOf, replay } from './replay.js';
 import type { Entry, Outcome, Source } from './source.js';
-
-/** Each batch is one transaction, so a running server's changes get their turn in between. */
-const BATCH = 250;
-/** Batches grow while they take less long than this, since a commit costs as much as hundreds of records. */
-const BATCH_MS = 300;
-export const LARGEST_BATCH = 4000;
 
 export interface Observer {
   /** A record that is bad, left out, or added with a warning. */
@@ -49,15 +45,26 @@ export async function runImport(
     );
   const sources = given.toSorted((a, b) => Number(a.format === 'tokens') - Number(b.format === 'tokens'));
   const summary: Summary = { counts: new Map(), bad: 0, written: false, newGroups: [] };
-  const wanted = await store.preview((tx) => rehearse(tx, sources, summary, observer));
+  const { wanted, recording } = await store.preview(async (tx) => {
+    const { marks, ...found } = await rehearse(tx, sources, summary, observer);
+    return {
+      ...found,
+      recording: sources.every(({ repeatable }) => repeatable) && recordingOf(store, tx, marks),
+    };
+  });
   if (options.dryRun || (summary.bad > 0 && !options.skipBad)) return summary;
 
   let [position, written, size] = [0, 0, BATCH];
+  if (recording) {
+    const { entries, added } = await replay(store, recording, (count) => observer.progress('Wrote', count));
+    wanted.fill(false, 0, entries);
+    written = added;
+  }
   for (const source of sources) {
     const batch: Entry[] = [];
     const flush = async () => {
       const ms = await writeBatch(store, source, batch);
-      size = Math.round(Math.max(BATCH, Math.min(LARGEST_BATCH, 2 * size, (batch.length * BATCH_MS) / ms)));
+      size = nextSize(batch.length, ms);
       observer.progress('Wrote', (written += batch.splice(0).filter(({ kind }) => kind).length));
       await betweenSlices();
     };
@@ -68,14 +75,17 @@ export async function runImport(
   return { ...summary, written: true };
 }
 
-/** Returns for each entry, in order, whether it is to be written. */
+/** Returns for each entry, in order, whether it is to be written, and the marks for a replay. */
 async function rehearse(
   tx: Transaction,
   sources: Source[],
   summary: Summary,
   observer: Observer,
-): Promise<boolean[]> {
-  const wanted: boolean[] = [];
+): Promise<{ wanted: boolean[]; marks: Mark[] }> {
+  const [wanted, marks]: [boolean[], Mark[]] = [[], []];
+  let added = 0;
+  const mark = () =>
+    marks.push({ entries: wanted.length, added, steps: tx.writes, counters: { ...tx.counters } });
   for (const source of sources) {
     for await (const entry of preloaded(tx, source.entries())) {
       let outcome = await attempt(tx, entry, true);
@@ -84,7 +94,11 @@ async function rehearse(
         outcome = 'added';
       }
       wanted.push(outcome === 'added');
-      if (wanted.length % BATCH === 0) observer.progress('Checked', wanted.length);
+      if (outcome === 'added') added++;
+      if (wanted.length % BATCH === 0) {
+        mark();
+        observer.progress('Checked', wanted.length);
+      }
       if (outcome instanceof ServiceError) {
         summary.bad++;
         observer.record(source.path, entry.line, outcome.message);
@@ -99,7 +113,8 @@ async function rehearse(
   }
   if (sources.every(({ format }) => format !== 'export'))
     summary.newGroups = [...tx.groups.edits.keys()].map(String);
-  return wanted;
+  mark();
+  return { wanted, marks };
 }
 
 async function* preloaded(

@@ -37,6 +37,8 @@ export interface Source {
   path: string;
   format: 'export' | 'users' | 'tokens' | 'empty';
   notices: string[];
+  /** Its entries write the same in a rehearsal as in earnest, and no token. */
+  repeatable?: boolean;
   entries(): AsyncIterable<Entry> | Iterable<Entry>;
 }
 
