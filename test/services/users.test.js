@@ -81,6 +81,7 @@ describeBoth('users', {}, (api) => {
   it('can be read, edited and sent back by themselves', async () => {
     const user = await api.user({ one: 'user' }, { verified: true });
     expect(await update(user, user, user.record)).to.deep.equal(user.record);
+    await refused(update(user, user, { email: '' }), 'INVALID_FIELD', 'email is required');
     const after = await update(user, user, { ...user.record, email: 'new@example.com', uid: 999, _v: 50 });
     expect(after).to.include({ email: 'new@example.com', uid: user.record.uid, _v: 1, verified: false });
     expect(after._sis).to.include({ _created_by: 'admin', _updated_by: user.name });

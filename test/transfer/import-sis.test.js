@@ -121,6 +121,30 @@ describeServer('importing from SIS', {}, (api) => {
     expect(holder.token._id).to.equal('7'.repeat(24));
   });
 
+  it('refuses a SIS group named @all, which would be every group', async () => {
+    const { code, stderr } = await importing(newStore(), [
+      lines([user('sis_all', 5, { roles: { '@all': 'admin' } })]),
+    ]);
+    expect([code, stderr.includes('would mean every group')]).to.deep.equal([2, true]);
+  });
+
+  it('leaves an immutable, disabled user for the operator to recover', async () => {
+    const { name } = await api.user({}, { _sis: { immutable: true } });
+    await api.admin.updateUser({ name, user: { disabled: true } });
+    const { stdout } = await gatehouse([
+      'admin',
+      'reset-password',
+      name,
+      '--super-user',
+      '--store',
+      api.server.store,
+    ]);
+    expect((await (await api.login(name, stdout.trim())).whoAmI()).user).to.include({
+      super_user: true,
+      disabled: false,
+    });
+  });
+
   it('says what a file of tokens alone lacks', async () => {
     expect((await importing(newStore(), [lines(TOKENS)])).stderr)
       .to.include('Import sis_users first')
