@@ -107,6 +107,7 @@ export async function run() {
     const worst = { check: 0, login: 0 };
     const clients = { ...admin, listUsers: client.listUsers, batchCheck: client.batchCheck };
     for (const [name, call] of Object.entries(heavyCalls(server, clients, location))) {
+      if (!name.includes(process.env.BENCH_CALL ?? '')) continue;
       await slowest();
       const began = performance.now();
       await call();
