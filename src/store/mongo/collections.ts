@@ -14,6 +14,7 @@ import {
   TABLES,
 } from '../tables.js';
 import { JoinedLookUps } from './look-ups.js';
+import { breathe } from '../../model/pace.js';
 
 /** A record as MongoDB holds it: `_id` is its key, and `_seq` the change that last wrote it. */
 interface Stored {
@@ -31,8 +32,9 @@ export interface HeadDocument extends Head {
 }
 
 export const HEAD = { _id: 'head' } as const;
-/** The driver encodes a batch without a break. */
 export const BATCH = 250;
+/** The driver works through that many without a break. */
+const [DECODED_AT_ONCE, WRITTEN_AT_ONCE] = [25, 100];
 
 export const toHead = ({ format, seq, stamp, recent, counters, sizes, upgrading }: HeadDocument): Head => ({
   format,
@@ -79,15 +81,13 @@ export class Collections {
   }
 
   reader(within: Pick<mongo.FindOptions, 'session' | 'readConcern'> = {}): Reader {
-    const select = async <T extends TableName>(table: T, filter: object, options: object) =>
-      this.native(table)
-        .find<Records[T]>(filter, { projection: { _id: 0, _seq: 0 }, ...options, ...within })
-        .toArray();
+    const find = <T extends TableName>(table: T, filter: object, options: object) =>
+      this.native(table).find<Records[T]>(filter, { projection: { _id: 0, _seq: 0 }, ...options, ...within });
     const lookUps = new Map<string, JoinedLookUps<object>>();
     const lookUp = async <T extends TableName>(table: T, path: string, value: IndexValue) => {
       const field = path === TABLES[table].key ? '_id' : path;
       const query = (values: IndexValue[]) =>
-        select(table, { [field]: { $in: values } }, { batchSize: BATCH });
+        find(table, { [field]: { $in: values } }, { batchSize: BATCH }).toArray();
       const name = `${table} ${path}`;
       if (!lookUps.has(name)) lookUps.set(name, new JoinedLookUps<object>({ path, many: true }, query));
       return (await lookUps.get(name)?.find(value)) as Records[T] | undefined;
@@ -103,13 +103,15 @@ export class Collections {
         const sort = where && !('equals' in where) ? undefined : { _id: descending ? -1 : 1 };
         // Left to itself the planner may walk the keys, since that gives the order for free.
         const hint = where?.index !== BY_KEY && index && indexKeys(index);
-        return select(table, toFilter(table, selection), {
-          sort,
-          skip,
-          limit,
-          batchSize: BATCH + 1,
-          ...(hint && { hint }),
-        });
+        return paced(
+          find(table, toFilter(table, selection), {
+            sort,
+            skip,
+            limit,
+            batchSize: BATCH + 1,
+            ...(hint && { hint }),
+          }),
+        );
       },
     };
   }
@@ -160,11 +162,21 @@ export class Collections {
   async apply(writes: Write[], seq: number, session?: mongo.ClientSession): Promise<void> {
     for (let start = 0, end = 0; start < writes.length; start = end) {
       const { table } = writes[start] as Write;
-      while (writes[end]?.table === table && end - start < BATCH) end++;
+      while (writes[end]?.table === table && end - start < WRITTEN_AT_ONCE) end++;
       const operations = writes.slice(start, end).map((write) => toOperation(write, seq, !session));
       await this.native<Stored>(table).bulkWrite(operations, { session });
     }
   }
+}
+
+/** The driver decodes a record when it is taken from the cursor, and a whole batch would keep checks waiting. */
+async function paced<R>(cursor: mongo.FindCursor<R>): Promise<R[]> {
+  const rows: R[] = [];
+  for (let row; (row = await cursor.next());) {
+    rows.push(row, ...cursor.readBufferedDocuments(DECODED_AT_ONCE));
+    if (rows.length > DECODED_AT_ONCE) await breathe();
+  }
+  return rows;
 }
 
 function indexKeys({ path, unique }: IndexSpec): Record<string, 1> {
