@@ -31,6 +31,6 @@ await Promise.all([
     2,
     async () => (await client.check({ token, action: 'write', owners })).allowed === allowed,
   ),
-  // A key waits for the same turn as a password does, and takes no core from the server for a hash.
+  // A key is stored as a password's login is, and takes no core from the server for a hash.
   repeat('login', 50, async () => (await client.exchange({ apikey: process.argv[3] })).accessToken),
 ]);

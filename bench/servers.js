@@ -55,8 +55,9 @@ export function launch(command, cores = SERVER_CORE) {
 let mongo;
 const filled = new Map();
 
+/** MongoDB would have a machine of its own, so here it gives way to whatever takes the time. */
 export async function mongoHost() {
-  mongo ??= await startMongo({ members: 1, prefix: ['taskset', '-c', LOAD_CORE] });
+  mongo ??= await startMongo({ members: 1, prefix: ['nice', 'taskset', '-c', LOAD_CORE] });
   return mongo.nodes[0].host;
 }
 

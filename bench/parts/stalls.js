@@ -78,7 +78,7 @@ function heavyCalls(server, client, location) {
     'applying a file of 5,000 new users': async () => {
       const file = join(SCRATCH, 'users.yaml');
       writeFileSync(file, JSON.stringify({ users: newUsers('applied', 5000) }));
-      const command = launch([process.execPath, MAIN, 'apply', '--store', location, file], LOAD_CORE);
+      const command = launch(['nice', process.execPath, MAIN, 'apply', '--store', location, file], LOAD_CORE);
       command.child.stdout.resume();
       if ((await command.exited)[0] !== 0) throw new Error('apply failed.');
     },
@@ -101,13 +101,16 @@ export async function run() {
     const client = connect({ address: server.grpc, credentials: { token: PLAIN_USER }, timeoutMs: 600_000 });
     const admin = connect({ address: server.grpc, credentials: { token: ADMIN }, timeoutMs: 600_000 });
     const { token: key } = await admin.createToken({ username: 'user3' });
-    const probe = fork(pathOf('probe.js'), [server.grpc, key.name]);
+    // Its own collections would count as the server's delay, so they are kept short.
+    const probe = fork(pathOf('probe.js'), [server.grpc, key.name], {
+      execArgv: ['--single-threaded-gc', '--max-semi-space-size=1'],
+    });
     const slowest = async () => (probe.send('report'), (await once(probe, 'message'))[0]);
     await setTimeout(4000);
     const worst = { check: 0, login: 0 };
     const clients = { ...admin, listUsers: client.listUsers, batchCheck: client.batchCheck };
     for (const [name, call] of Object.entries(heavyCalls(server, clients, location))) {
-      if (!name.includes(process.env.BENCH_CALL ?? '')) continue;
+      if (!new RegExp(process.env.BENCH_CALL ?? '').test(name)) continue;
       await slowest();
       const began = performance.now();
       await call();
