@@ -1,5 +1,5 @@
-import { startRelay } from '../../scripts/relay.js';
 import { connect } from '../../dist/src/client/index.js';
+import { startRelay } from '../../scripts/relay.js';
 import { PASSWORD } from '../data.js';
 import { atLeast, atMost, inRounds, percentile, printTable, SECONDS, whole } from '../measure.js';
 import { buildReleased, RELEASED } from '../released.js';

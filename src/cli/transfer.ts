@@ -8,12 +8,12 @@ import { OPERATOR } from '../model/origin.js';
 import { printable } from '../model/printable.js';
 import type { Settings } from '../model/settings.js';
 import { openBackend } from '../server/open-store.js';
+import { LARGEST_BATCH } from '../transfer/batches.js';
 import { exportLines } from '../transfer/export.js';
 import { type Observer, runImport, type Summary } from '../transfer/import.js';
 import { recognise } from '../transfer/recognise.js';
 import { toChosen } from '../transfer/table/columns.js';
 import { withStore } from './with-store.js';
-import { LARGEST_BATCH } from '../transfer/batches.js';
 
 export interface ImportOptions {
   dryRun?: boolean;

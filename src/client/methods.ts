@@ -1,7 +1,7 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
+import { seqOf, laterOf } from '../model/revision.js';
 import * as generated from './generated.js';
 import { checked, type Fields, mistake } from './request.js';
-import { seqOf, laterOf } from '../model/revision.js';
 
 export const METHODS = {
   ...generated.LoginServiceService,

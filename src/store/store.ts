@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Party } from '../model/fair-share.js';
+import { FRESHNESS_MS } from '../model/limits.js';
 import type { Head, Records, TableName } from '../model/records.js';
+import { Appender, type Appended, endingsIn } from './appender.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
 import { followLog, samePosition } from './change-log.js';
@@ -11,8 +13,6 @@ import { Transaction } from './transaction.js';
 import { settledHead } from './upgrade.js';
 import { Watchdog } from './watchdog.js';
 import { type Work, Writer } from './writer.js';
-import { FRESHNESS_MS } from '../model/limits.js';
-import { Appender, type Appended, endingsIn } from './appender.js';
 
 const POLL_MS = 100;
 const APPEND_TRIES = 3;

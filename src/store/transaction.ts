@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { nanoid } from 'nanoid';
 import type { Change, Counters, Head, TableName, Token, User } from '../model/records.js';
 import { Endings } from '../policy/endings.js';
 import { type Overview, settled } from '../policy/tree.js';
-import { nanoid } from 'nanoid';
-import { withEntry } from './change-log.js';
 import type { Commit, Reader, Write } from './backend.js';
+import { withEntry } from './change-log.js';
 import type { Directory } from './directory.js';
 import { DraftTable, type Step } from './draft-table.js';
 

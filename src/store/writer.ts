@@ -2,12 +2,12 @@ import { setTimeout } from 'node:timers/promises';
 import { ServiceError } from '../model/errors.js';
 import { FairQueue, type Party } from '../model/fair-share.js';
 import type { Head } from '../model/records.js';
+import { takeUpNotes } from './appender.js';
 import type { Backend } from './backend.js';
 import type { Cache } from './cache.js';
 import type { Transaction } from './transaction.js';
 import { Turn } from './turn.js';
 import { unavailable } from './watchdog.js';
-import { takeUpNotes } from './appender.js';
 
 const MOST_QUEUED_CHANGES = 1024;
 /** Other instances get the turn only by asking while it is free. So a writer that has kept it this long rests for half a turn. */

@@ -3,11 +3,11 @@ import { recordEdits } from '../directory/audit/record.js';
 import { betweenSlices } from '../directory/slices.js';
 import { localOrigin, OPERATOR, withoutToken } from '../model/origin.js';
 import type { Counters, Head } from '../model/records.js';
+import { Tree } from '../policy/tree.js';
+import { type Step } from '../store/draft-table.js';
 import type { Store } from '../store/store.js';
 import { Transaction } from '../store/transaction.js';
 import { BATCH, nextSize } from './batches.js';
-import { Tree } from '../policy/tree.js';
-import { type Step } from '../store/draft-table.js';
 
 /** Commits what a rehearsal has written, for as long as nobody else writes to the store. That spares a second pass. */
 

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import { type Party, sharesOf } from '../../model/fair-share.js';
+import { REVISION_HEADER, revisionAt } from '../../model/revision.js';
 import { readsEverything } from '../../policy/reading.js';
 import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
@@ -12,9 +13,8 @@ import { Call, type CallDependencies, noToken } from './call.js';
 import type { AllHandlers } from './handlers.js';
 import type { Incoming } from './incoming.js';
 import type { Metrics } from './metrics.js';
-import { REVISION_HEADER, revisionAt } from '../../model/revision.js';
-import { asksToSettle, settle } from './settle.js';
 import { Places } from './places.js';
+import { asksToSettle, settle } from './settle.js';
 
 interface Dependencies extends CallDependencies {
   log: Logger;

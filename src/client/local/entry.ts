@@ -1,7 +1,7 @@
-import type { SubjectName, WatchedGrant, WatchedSubject, WatchedUser } from '../generated.js';
 import type { Principal, Subject } from '../../policy/actions.js';
 import { DEAD_TOKEN, type NoSubject } from '../../policy/answer.js';
 import { type Place, type Rights, withGroups } from '../../policy/world.js';
+import type { SubjectName, WatchedGrant, WatchedSubject, WatchedUser } from '../generated.js';
 
 export type Name = Omit<SubjectName, 'personalGroups'>;
 

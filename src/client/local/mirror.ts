@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { SubjectName, WatchedRole, WatchResponse } from '../generated.js';
 import type { Place, Rights } from '../../policy/world.js';
+import type { SubjectName, WatchedRole, WatchResponse } from '../generated.js';
 import type { Entry } from './entry.js';
 
 const MOST_SHARED_TEXTS = 1000;

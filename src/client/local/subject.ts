@@ -3,8 +3,8 @@ import { unavailable } from '../error.js';
 import { checked, isNames, mistake, withKnownKeys } from '../request.js';
 import type { Entry } from './entry.js';
 import type { Mirror } from './mirror.js';
-import type { Watcher } from './watcher.js';
 import { Verdicts } from './verdicts.js';
+import type { Watcher } from './watcher.js';
 
 export interface CanOptions {
   newOwners?: string[];

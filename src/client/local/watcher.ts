@@ -1,10 +1,10 @@
 import { status } from '@grpc/grpc-js';
+import { FRESHNESS_MS } from '../../model/limits.js';
 import type { Caller } from '../caller.js';
 import { type GatehouseError, unavailable } from '../error.js';
 import type { LocalOptions } from '../options.js';
 import { Entry } from './entry.js';
 import type { Mirror } from './mirror.js';
-import { FRESHNESS_MS } from '../../model/limits.js';
 
 /** The server knows how much of a lease it may use up. */
 const WAIT_MS = FRESHNESS_MS;

@@ -2,9 +2,9 @@ import { LRUCache } from 'lru-cache';
 import { ServiceError } from '../../model/errors.js';
 import type { Token, User } from '../../model/records.js';
 import { isExpired } from '../../policy/tokens.js';
-import type { Transaction } from '../../store/transaction.js';
 import { type Store } from '../../store/store.js';
 import { type Table } from '../../store/table.js';
+import type { Transaction } from '../../store/transaction.js';
 
 /** Holds a user's tokens to the setting `max-tokens`. */
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Places } from '../../api/pipeline/places.js';
 import { type Party } from '../../model/fair-share.js';
 import type { Feed } from './feed.js';
-import { Places } from '../../api/pipeline/places.js';
 
 /** What is left of a lease after the wait is the time that the next answer has to arrive. */
 const [USUAL_WAIT_MS, LONGEST_WAIT_MS] = [500, 700];

@@ -1,4 +1,5 @@
 import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
+import { breathe } from '../../model/pace.js';
 import type { Head, Records, TableName } from '../../model/records.js';
 import type { Reader, Selection, Write } from '../backend.js';
 import { SCHEMAS } from '../schemas.js';
@@ -14,7 +15,6 @@ import {
   TABLES,
 } from '../tables.js';
 import { JoinedLookUps } from './look-ups.js';
-import { breathe } from '../../model/pace.js';
 
 /** A record as MongoDB holds it: `_id` is its key, and `_seq` the change that last wrote it. */
 interface Stored {

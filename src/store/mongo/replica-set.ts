@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import mongoose from 'mongoose';
+import { type Ended } from '../../model/records.js';
 import { type Backend, type Opening, TURN_TIMEOUT_MS, type Write } from '../backend.js';
+import { type Key } from '../tables.js';
 import { type Collections, HEAD, type HeadDocument, toHead } from './collections.js';
 import { StalledTransactions } from './stalled.js';
-import { type Ended } from '../../model/records.js';
-import { type Key } from '../tables.js';
 
 export interface Writing extends Pick<Backend, 'warning' | 'proveCurrent' | 'head' | 'write' | 'snapshot'> {
   /** `append` for writes with a removal among them. */

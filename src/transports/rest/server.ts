@@ -14,6 +14,7 @@ import { ByteBudget } from '../../api/pipeline/byte-budget.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { requestIdFrom } from '../../api/pipeline/request-id.js';
 import { ServiceError, toServiceError } from '../../model/errors.js';
+import { SETTLE_HEADER, REVISION_HEADER } from '../../model/revision.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
 import { compressedBody, readBody } from './body.js';
@@ -24,7 +25,6 @@ import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
 import { addServiceRoutes, type ServiceRouteDependencies } from './service-routes.js';
 import { addTranscodedRoutes } from './transcoder.js';
-import { SETTLE_HEADER, REVISION_HEADER } from '../../model/revision.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
