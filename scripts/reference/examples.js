@@ -8,6 +8,8 @@ export const EXAMPLES = {
   Exchange: { apikey: 'admin:the password', expiration_secs: 600 },
   Check: check,
   BatchCheck: { checks: [check] },
+  ListAllowedGroups: { action: 'read' },
+  Watch: { subjects: [{ username: 'admin' }] },
   CreateUser: { name: 'build_bot', email: 'builds@example.com' },
   UpdateUser: { real_name: 'Build bot' },
   BatchUpdateUsers: [{ name: 'build_bot', real_name: 'Build bot' }],
