@@ -123,7 +123,8 @@ async function restoreRecord(
   if ('hashes' in row && isExpired(row, tx.now)) return { leftOut: 'it has expired', quietly: true };
   const draft = tx[table] as DraftTable<ExportedTable>;
   const key = keyOf(table, row);
-  const existing = await draft.get(key);
+  // The events of a new store make way, those that its server adds during the rehearsal too.
+  const existing = rehearsal && mode === 'begin' && table === 'events' ? undefined : await draft.get(key);
   const withoutUse = (record: object) => ({ ...record, lastUsedAt: 0 });
   if (existing && isDeepStrictEqual(withoutUse(await validated(table, existing)), withoutUse(row)))
     return 'unchanged';

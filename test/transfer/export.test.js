@@ -82,7 +82,8 @@ describeServer('export and restore', {}, (api) => {
 
   it('take the place of the admin of a new server, and a second run brings nothing back', async () => {
     const fresh = await new Api(await startServer()).withAdmin();
-    expect((await restore(fresh.server.store, exported)).stderr).to.include('replaces the admin');
+    const { code, stderr } = await restore(fresh.server.store, exported);
+    expect([code, stderr.includes('replaces the admin')], stderr).to.deep.equal([0, true]);
     await eventually(() => expectDead(fresh.admin));
     await fresh.as(service.secret).logout();
     expect((await restore(fresh.server.store, exported)).stdout).to.match(
