@@ -22,10 +22,9 @@ export function explain(world: Rights, subject: Subject, question: Question, dec
   if (decision.missing.length === 0) return 'the object has no owners, so only a super user may act on it';
   const where = summary(decision.missing.map((group) => `"${printable(group)}"`));
   if (decision.missing.includes(ALL)) return `"${ALL}" owns no object`;
-  const unsponsored = { ...subject, sponsors: [] };
   if (
     subject.sponsors?.length &&
-    decision.missing.every((group) => may(world, unsponsored, question.action, group))
+    decision.missing.every((group) => may(world, { ...subject, sponsors: [] }, question.action, group))
   )
     return `the manager who made this token no longer administers ${where}`;
   const action = printable(question.action);

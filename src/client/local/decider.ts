@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { FRESHNESS_MS } from '../../model/limits.js';
 import { isKnownAt, seqOf } from '../../model/revision.js';
 import { type Answer, answer, assertQuestion } from '../../policy/answer.js';
@@ -41,12 +42,7 @@ export class Decider {
     const question = plainQuestion(request) ?? (complete('check', request) as CheckRequest);
     const local = this.isLocal(question);
     const known = local && this.answer(question, this.mirror.entries.get(keyOf(question)));
-    if (known) return known;
-    const deadline = this.caller.deadlineOf(own);
-    return (
-      (local && (await this.answerOnceKnown(question, deadline))) ||
-      this.caller.call('check', request, own, deadline)
-    );
+    return known || this.checkSlowly(request, own, local ? question : undefined);
   };
 
   readonly batchCheck = async (
@@ -97,6 +93,18 @@ export class Decider {
     this.watcher.close();
   }
 
+  private async checkSlowly(
+    request: RequestOf<'check'>,
+    own: CallOptions,
+    question: CheckRequest | undefined,
+  ): Promise<Answer> {
+    const deadline = this.caller.deadlineOf(own);
+    return (
+      (question && this.answer(question, await this.entryFor(question, deadline))) ||
+      this.caller.call('check', request, own, deadline)
+    );
+  }
+
   private isLocal(question: CheckRequest): boolean {
     const { consistent, minRevision, owners, newOwners } = question;
     // A question about the client itself is about whichever token it has at the time.
@@ -109,10 +117,6 @@ export class Decider {
     } catch {
       return false;
     }
-  }
-
-  private async answerOnceKnown(question: CheckRequest, deadline: number): Promise<Answer | undefined> {
-    return this.answer(question, await this.entryFor(question, deadline));
   }
 
   /** With the lease run out, a poll is late, and a look-up would wait behind it. */

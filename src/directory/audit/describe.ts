@@ -162,7 +162,7 @@ function describeUser(
     }),
   );
   if (account.changes.length === 0) return memberships;
-  return [{ ...account, target: name, about: [uid] }, ...memberships];
+  return [{ action: account.action, changes: account.changes, target: name, about: [uid] }, ...memberships];
 }
 
 function describeToken(edit: Edit<Token>): Pick<AuditEvent, 'action' | 'changes'> {
@@ -181,10 +181,13 @@ function describeToken(edit: Edit<Token>): Pick<AuditEvent, 'action' | 'changes'
 }
 
 function outline<R>(kind: string, view: View<R>, { before, after }: Partial<Edit<R>>) {
-  const changes = Object.entries(view).flatMap(([field, read]): Difference[] => {
-    const [was, is] = [before ? read(before) : '', after ? read(after) : ''];
-    return was === is || (!was && !is) ? [] : [{ field, before: String(was), after: String(is) }];
-  });
+  const changes: Difference[] = [];
+  for (const field in view) {
+    const read = view[field] as (record: R) => unknown;
+    const was = before ? read(before) : '';
+    const is = after ? read(after) : '';
+    if (was !== is && (was || is)) changes.push({ field, before: String(was), after: String(is) });
+  }
   return { action: `${kind}.${before ? (after ? 'update' : 'delete') : 'create'}`, changes };
 }
 

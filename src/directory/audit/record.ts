@@ -12,7 +12,7 @@ export async function recordEdits(
   origin: Omit<Origin, keyof Waiter>,
 ): Promise<void> {
   const cause = { ...agent, method: origin.method, requestId: origin.requestId, address: origin.address() };
-  for (const happening of await describeEdits(tx)) await record(tx, { ...happening, ...cause });
+  for (const happening of await describeEdits(tx)) await record(tx, Object.assign(happening, cause));
   // What an ending goes on to remove is recorded in the name of whoever began it.
   for (const { before, after } of tx.endings.edits.values())
     if (after && !before) tx.endings.replace(after, { ...after, ...cause });
@@ -20,7 +20,9 @@ export async function recordEdits(
 
 export async function record(tx: Transaction, happening: Happening): Promise<void> {
   const about = [...new Set(happening.about)];
-  await tx.events.insert({ time: tx.now, ...happening, about, id: tx.counters.nextEventId++ });
+  await tx.events.insert(
+    Object.assign({ time: tx.now }, happening, { about, id: tx.counters.nextEventId++ }),
+  );
 }
 
 /** Runs an audited change for someone who has no token: a login, the operator or the server itself. */
