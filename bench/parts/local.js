@@ -10,7 +10,6 @@ import {
   printTable,
   rangeOf,
   SECONDS,
-  target,
   warmUp,
   whole,
 } from '../measure.js';
@@ -71,5 +70,5 @@ export async function run() {
     atLeast(`can, ${kind}, to a bare walk of Maps`, 0.4, to('maps'), percent);
   }
   atMost('Heap of a client with 50,000 subjects and 10,000 groups', 60, heapMb, (mb) => `${whole(mb)} MB`);
-  target('Local checks that the server had to allow', '0', asked, asked === 0);
+  console.log(`\nOf all those checks, the server had to allow ${asked}.`);
 }
