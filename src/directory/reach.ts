@@ -1,23 +1,13 @@
 import { breathe } from '../model/pace.js';
-import type { Group, User } from '../model/records.js';
+import type { User } from '../model/records.js';
 import { type Actor, flowsInto, reachOf } from '../policy/actions.js';
-import type { Overview } from '../policy/tree.js';
-import { ALL, isPersonal, ownerUid, personalName } from '../policy/world.js';
+import { groupsBelow } from '../policy/tree.js';
+import { isPersonal, ownerUid, personalName } from '../policy/world.js';
 import type { Store } from '../store/store.js';
 
 /** Lists the groups in which an actor might act, so that only those need a decision. */
 
 const [PARENTS_AT_ONCE, USERS_AT_ONCE] = [1000, 250];
-
-/** The named groups and all below them, each once. */
-export function* groupsBelow(world: Overview, roots: string[]): Generator<Group> {
-  const names = new Set(roots.map((name) => (name === ALL ? '' : name)));
-  for (const name of names) {
-    for (const child of world.childrenOf(name)) names.add(child);
-    const group = world.group(name);
-    if (group) yield group;
-  }
-}
 
 /** The groups from which the actor reaches into other users' personal groups, and those that they name outright. */
 export const personalRoots = (actor: Actor): string[] =>

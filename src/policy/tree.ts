@@ -11,6 +11,16 @@ export interface Overview extends World {
   standing(token: Token): Token | undefined;
 }
 
+/** The named groups and all below them, each once. */
+export function* groupsBelow(world: Overview, roots: Iterable<string>): Generator<Group> {
+  const names = new Set([...roots].map((name) => (name === ALL ? '' : name)));
+  for (const name of names) {
+    for (const child of world.childrenOf(name)) names.add(child);
+    const group = world.group(name);
+    if (group) yield group;
+  }
+}
+
 /** The nearest group at or above this one that is not being deleted. */
 export function heirOf(world: Overview, name: string): string {
   const group = world.doomed(name);
@@ -58,11 +68,8 @@ export class Tree implements Overview {
     return this.endings.standing(token);
   }
 
-  /** The named groups and all below them, each once. */
   subtrees(roots: Iterable<string>): Group[] {
-    const names = new Set([...roots].map((name) => (name === ALL ? '' : name)));
-    for (const name of names) for (const child of this.childrenOf(name)) names.add(child);
-    return [...names].flatMap((name) => this.groups.get(name) ?? []);
+    return [...groupsBelow(this, roots)];
   }
 
   apply(change: Partial<Change>): void {
