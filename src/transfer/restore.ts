@@ -128,7 +128,8 @@ async function restoreRecord(
   const withoutUse = (record: object) => ({ ...record, lastUsedAt: 0 });
   if (existing && isDeepStrictEqual(withoutUse(await validated(table, existing)), withoutUse(row)))
     return 'unchanged';
-  if (mode === 'done' || (mode === 'compare' && table === 'events'))
+  // The store itself removes old events, and endings that it has carried out.
+  if (mode === 'done' || (mode === 'compare' && (table === 'events' || table === 'endings')))
     return { leftOut: 'the store has moved on', quietly: true };
   if (existing || mode === 'compare') {
     throw badRecord(

@@ -93,7 +93,15 @@ describeServer('export and restore', {}, (api) => {
   });
 
   it('refuse a store that has other data', async () => {
-    expect((await restore(api.server.store, exported)).code).to.equal(0);
+    // An export may catch an ending that the store then carries out.
+    const ending = { table: 'endings', record: { id: 1, by: 'uid', value: '999', precaution: true } };
+    const lines = exported.trim().split('\n');
+    const end = { end: true, records: lines.length - 1 };
+    const caught = [...lines.slice(0, -1), JSON.stringify(ending), JSON.stringify(end)].join('\n');
+    for (const text of [exported, caught]) {
+      const same = await restore(api.server.store, text);
+      expect(same.code, same.stderr).to.equal(0);
+    }
     await scoped.logout();
     const { code, stderr } = await restore(api.server.store, exported);
     expect(code).to.equal(2);
