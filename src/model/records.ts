@@ -263,6 +263,16 @@ export interface Change {
   removedEndings: number[];
 }
 
+/** A short-lived value that instances share, such as a count of wrong passwords. No cache, log or export has it. */
+export interface Slot {
+  key: string;
+  /** A random name for this version. */
+  stamp: string;
+  /** JSON. */
+  value: string;
+  expiresAt: number;
+}
+
 export interface Records {
   users: User;
   groups: Group;
@@ -274,6 +284,7 @@ export interface Records {
   events: AuditEvent;
   notes: Note;
   changes: Change;
+  slots: Slot;
 }
 
 export type TableName = keyof Records;

@@ -57,6 +57,7 @@ export function startHousekeeping({
         limit: 1,
       });
       if (newestExcess) await purge(store, 'events', { ...failures, after: newestExcess.id + 1 });
+      await store.slots.purge();
       await lastUse.save(store);
     }),
   ];

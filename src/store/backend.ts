@@ -1,5 +1,5 @@
 import { CommandError } from '../model/errors.js';
-import type { Ended, Head, Records, TableName } from '../model/records.js';
+import type { Ended, Head, Records, Slot, TableName } from '../model/records.js';
 import type { IndexValue, Key } from './tables.js';
 
 /** The version of the stored format. A release that changes the format raises it and adds a migration. */
@@ -91,6 +91,10 @@ export interface Backend extends Reader {
   append?(writes: Write[]): Promise<boolean>;
   /** Advances the last use of each token, by its id. No cache hears of it. */
   saveUses(uses: Map<string, number>): Promise<void>;
+  /** Stores a slot durably, with no turn, if the one of its key has the stamp `replaced`, or with none if there is none. */
+  putSlot(slot: Slot, replaced: string | undefined): Promise<boolean>;
+  /** Removes slots that expired by `time`, and tells whether more may be left. */
+  purgeSlots(time: number): Promise<boolean>;
   /** Runs `read` on one unchanging state of the store. */
   snapshot<R>(read: (reader: Reader, head: Head) => Promise<R>): Promise<R>;
   close(): Promise<void>;

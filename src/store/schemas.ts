@@ -276,4 +276,10 @@ export const SCHEMAS: Record<TableName, Schema> = {
     endedHash: anyText,
   }),
   changes,
+  slots: schema<Records['slots']>({
+    key: requiredText,
+    stamp: requiredText,
+    value: anyText,
+    expiresAt: requiredNumber,
+  }),
 };

@@ -2,11 +2,12 @@ import { setTimeout } from 'node:timers/promises';
 import type { Party } from '../model/fair-share.js';
 import { FRESHNESS_MS } from '../model/limits.js';
 import type { Head, Records, TableName } from '../model/records.js';
-import { Appender, type Appended, endingsIn } from './appender.js';
+import { type Appended, Appender, endingsIn } from './appender.js';
 import { assertKnownFormat, type Backend, EMPTY_HEAD, type Reader } from './backend.js';
 import { Cache } from './cache.js';
 import { followLog, samePosition } from './change-log.js';
 import { SharedRun } from './shared-run.js';
+import { Slots } from './slots.js';
 import { type Table, type Tables, tablesOn } from './table.js';
 import { type Key, keyOf } from './tables.js';
 import { Transaction } from './transaction.js';
@@ -24,6 +25,7 @@ export class Store {
   /** Reads that go to the database. */
   readonly tables: Tables;
   readonly cache: Cache;
+  readonly slots: Slots;
   private head: Head = EMPTY_HEAD;
   private readonly reader: Reader;
   private readonly watchdog = new Watchdog();
@@ -44,6 +46,7 @@ export class Store {
       select: (table, selection) => this.watchdog.guard(() => backend.select(table, selection)),
     };
     this.tables = tablesOn(this.reader);
+    this.slots = new Slots(backend, this.watchdog);
     this.cache = new Cache(this.tables, () => this.sync(), cacheSize);
     this.writer = new Writer(backend, {
       cache: this.cache,

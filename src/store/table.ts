@@ -65,5 +65,6 @@ export function tablesOn(reader: Reader): Tables {
     events: new Table('events', reader),
     notes: new Table('notes', reader),
     changes: new Table('changes', reader),
+    slots: new Table('slots', reader),
   };
 }

@@ -63,6 +63,7 @@ export const TABLES = {
   },
   notes: { key: 'id', indexes: {} },
   changes: { key: 'seq', indexes: {} },
+  slots: { key: 'key', indexes: { expiresAt: { path: 'expiresAt' } } },
 } as const satisfies Record<TableName, TableSpec>;
 
 export const TABLE_NAMES = Object.keys(TABLES) as TableName[];

@@ -11,6 +11,8 @@ import { DraftTable, type Step } from './draft-table.js';
 /** MongoDB takes no record past 16 MB, and every instance reads each entry. */
 const MOST_BYTES_LISTED = 1024 * 1024;
 
+type Drafted = Exclude<TableName, 'changes' | 'slots'>;
+
 /** One change to the store. No other writer runs while it does, so what it has read stays true. */
 export class Transaction implements Directory {
   /** Every write so far, in order. */
@@ -122,7 +124,7 @@ export class Transaction implements Directory {
     for (const step of steps) this.draftOf(step).redo(step);
   }
 
-  get drafts(): Transaction[Exclude<TableName, 'changes'>][] {
+  get drafts(): Transaction[Drafted][] {
     return [
       this.tokens,
       this.users,
@@ -175,7 +177,7 @@ export class Transaction implements Directory {
   }
 
   private draftOf({ table }: Step): DraftTable<TableName> {
-    return this[table as Exclude<TableName, 'changes'>];
+    return this[table as Drafted];
   }
 
   private ownEndings(): Endings {

@@ -74,6 +74,11 @@ export async function openMongo(given: string, shown: string, { create, warn }: 
         : writing.swap(writes)
       ).catch(rethrow),
     saveUses: (uses) => collections.saveUses(uses).catch(rethrow),
+    putSlot: (slot, replaced) =>
+      collections
+        .putSlot(slot, replaced)
+        .catch((error: { code?: number }) => (error.code === DUPLICATE_KEY ? false : rethrow(error))),
+    purgeSlots: (time) => collections.purgeSlots(time).then(() => false, rethrow),
     snapshot: (read) => writing.snapshot(read).catch(rethrow),
     // Closing says goodbye to the server, which a hung one never answers.
     close: () => Promise.race([connection.close(), setTimeout(2000, undefined, { ref: false })]),

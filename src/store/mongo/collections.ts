@@ -1,6 +1,6 @@
 import mongoose, { type Connection, type Model, type mongo } from 'mongoose';
 import { breathe } from '../../model/pace.js';
-import type { Head, Records, TableName } from '../../model/records.js';
+import type { Head, Records, Slot, TableName } from '../../model/records.js';
 import type { Reader, Selection, Write } from '../backend.js';
 import { SCHEMAS } from '../schemas.js';
 import {
@@ -133,6 +133,17 @@ export class Collections {
       updateOne: { filter: { _id }, update: { $max: { lastUsedAt } } },
     }));
     await this.native<Stored & { lastUsedAt: number }>('tokens').bulkWrite(operations, { ordered: false });
+  }
+
+  /** A new slot whose key is taken fails with a duplicate key. */
+  async putSlot(slot: Slot, replaced: string | undefined): Promise<boolean> {
+    const slots = this.native<Stored & Slot>('slots');
+    if (replaced === undefined) return (await slots.insertOne({ _id: slot.key, ...slot })).acknowledged;
+    return (await slots.replaceOne({ _id: slot.key, stamp: replaced }, slot)).matchedCount === 1;
+  }
+
+  async purgeSlots(time: number): Promise<void> {
+    await this.native<Slot>('slots').deleteMany({ expiresAt: { $lte: time } });
   }
 
   /** Fails as the unique indexes would. A journal that is committed but cannot be applied would block the store. */

@@ -11,7 +11,7 @@ import {
   TURN_TIMEOUT_MS,
 } from '../backend.js';
 import { Connection } from './connection.js';
-import { createTables, SAVE_USE } from './layout.js';
+import { createTables, PURGE_SLOTS, PUT_SLOT, SAVE_USE, SLOTS_PURGED_AT_ONCE } from './layout.js';
 
 const DATABASE_FILE = 'gatehouse.db';
 /** The log's file is cut back to this size when it starts anew, so a larger one is due a checkpoint. */
@@ -43,11 +43,12 @@ export async function openSqlite(folder: string, { create, warn }: Opening): Pro
   let last: Promise<unknown> = Promise.resolve();
 
   /** The one connection that writes can hold only one transaction at a time. */
-  function writing(work: () => Promise<void>): Promise<void> {
+  function writing<R>(work: () => Promise<R>): Promise<R> {
     const done = last.then(async () => {
-      await inTransaction(writer, 'IMMEDIATE', work);
+      const result = await inTransaction(writer, 'IMMEDIATE', work);
       // The change is durable by now, and the next one tries again.
       await checkpoint(file, writer, checkpointer).catch(() => undefined);
+      return result;
     });
     last = done.catch(() => undefined);
     return done;
@@ -68,6 +69,17 @@ export async function openSqlite(folder: string, { create, warn }: Opening): Pro
     saveUses: (uses) =>
       writing(async () => {
         for (const [id, time] of uses) await writer.run(SAVE_USE, [time, id]);
+      }),
+    putSlot: (slot, replaced) =>
+      writing(async () => {
+        if ((await writer.get('slots', slot.key))?.stamp !== replaced) return false;
+        await writer.run(PUT_SLOT, [slot.key, slot.expiresAt, JSON.stringify(slot)]);
+        return true;
+      }),
+    purgeSlots: (time) =>
+      writing(async () => {
+        await writer.run(PURGE_SLOTS, [time]);
+        return (await writer.value('SELECT changes()')) === SLOTS_PURGED_AT_ONCE;
       }),
     async snapshot(read) {
       const own = await connect(file);

@@ -161,3 +161,7 @@ export function writeQueries(table: TableName, key: Key, before?: object, after?
 }
 
 export const SAVE_USE = `UPDATE tokens SET doc = json_set(doc, '$.lastUsedAt', max(CAST(? AS INTEGER), doc ->> 'lastUsedAt')) WHERE key = ?`;
+
+export const SLOTS_PURGED_AT_ONCE = 250;
+export const PURGE_SLOTS = `DELETE FROM slots WHERE key IN (SELECT key FROM slots WHERE expiresAt <= ? LIMIT ${SLOTS_PURGED_AT_ONCE})`;
+export const PUT_SLOT = 'REPLACE INTO slots (key, expiresAt, doc) VALUES (?, ?, ?)';
