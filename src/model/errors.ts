@@ -63,7 +63,7 @@ export const REASONS = {
   CHECK_DENIED: ['PERMISSION_DENIED', 'The check that `/forward_auth` was asked for is denied.'],
   RPC_UNDECLARED: ['PERMISSION_DENIED', 'The RPC declares no credential.'],
   REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB.'],
-  TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords. Wait as `retry-after` says.'],
+  TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords or codes. Wait as `retry-after` says.'],
   OVERLOADED: ['RESOURCE_EXHAUSTED', 'The server is shedding load. Nothing was changed.'],
   CAS_MISMATCH: ['FAILED_PRECONDITION', 'The object does not match `cas`.'],
   OUTSIDE_GRANT: [

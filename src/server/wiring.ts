@@ -57,7 +57,7 @@ export async function createParts(settings: Settings, log: Logger): Promise<Part
   return {
     ...{ settings, log, store, hasher, signingKeys },
     metrics: new Metrics(store),
-    throttle: new Throttle(settings),
+    throttle: new Throttle(store.slots, settings),
     lastUse: new LastUse(),
     tidier: new Tidier(store),
     failedLogins: new FailedLogins(store),

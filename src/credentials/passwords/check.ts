@@ -9,12 +9,7 @@ export async function checkPassword(
   attempt: { account: string; password: string; hashes: string[] },
 ): Promise<string | undefined> {
   const { account, password, hashes } = attempt;
-  const address = origin.address();
-  throttle.assertOpen(account, address);
-  return hasher.verify(hashes, password, origin, async (verify) => {
-    throttle.assertOpen(account, address);
-    const matched = await verify();
-    throttle.record(account, address, matched !== undefined);
-    return matched;
-  });
+  return throttle.attempt(account, origin.address(), hasher.gate.queueFor(origin), () =>
+    hasher.verifyNow(hashes, password),
+  );
 }

@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import { nanoid } from 'nanoid';
-import { ServiceError } from '../../model/errors.js';
-import { FairQueue, OURSELVES, type Waiter } from '../../model/fair-share.js';
+import { OURSELVES } from '../../model/fair-share.js';
+import { Gate } from '../../model/gate.js';
 import { argon2Cost, hexDigest, SIS_WRAP, verifyForeign } from './foreign.js';
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
@@ -27,60 +27,29 @@ async function matches(hash: string, password: string): Promise<boolean> {
 
 /** Hashes on Node's thread pool, a few at a time, so that a flood of logins leaves a core for checks. */
 export class Hasher {
-  private free: number;
-  private readonly queue: FairQueue<() => void>;
+  readonly gate: Gate;
   private readonly decoy = argon2.hash(nanoid(), COST);
 
-  constructor(limits: { hashConcurrency: number; hashQueue: number }) {
-    this.queue = new FairQueue(limits.hashQueue);
-    this.free = limits.hashConcurrency || Math.max(1, Math.min(3, availableParallelism() - 1));
+  constructor({ hashConcurrency, hashQueue }: { hashConcurrency: number; hashQueue: number }) {
+    const atOnce = hashConcurrency || Math.max(1, Math.min(3, availableParallelism() - 1));
+    this.gate = new Gate(atOnce, hashQueue, 'Too many passwords are waiting to be hashed');
   }
 
   hash(password: string, waiter = OURSELVES): Promise<string> {
-    return this.inTurn(waiter, () => argon2.hash(password.normalize('NFC'), COST));
+    return this.gate.queueFor(waiter)(() => argon2.hash(password.normalize('NFC'), COST));
   }
 
-  /**
-   * The one of `hashes` that the password matches. `around` wraps the work once its turn has come, so that
-   * a throttle sees the outcome of every attempt that was ahead in the queue.
-   */
-  verify(
-    hashes: string[],
-    password: string,
-    waiter = OURSELVES,
-    around: (attempt: () => Promise<string | undefined>) => Promise<string | undefined> = (attempt) =>
-      attempt(),
-  ): Promise<string | undefined> {
-    return this.inTurn(waiter, () =>
-      around(async () => {
-        // Verify against a decoy so that an unknown name takes as long as a wrong password.
-        for (const hash of hashes.length > 0 ? hashes : [await this.decoy]) {
-          if (await matches(hash, password)) return hash;
-        }
-        return undefined;
-      }),
-    );
+  /** The one of `hashes` that the password matches. */
+  verify(hashes: string[], password: string, waiter = OURSELVES): Promise<string | undefined> {
+    return this.gate.queueFor(waiter)(() => this.verifyNow(hashes, password));
   }
 
-  private async inTurn<R>(waiter: Waiter, work: () => Promise<R>): Promise<R> {
-    if (this.free > 0) this.free--;
-    else {
-      await new Promise<void>((go) => {
-        if (this.queue.push(waiter.party(), go)) return;
-        throw new ServiceError(
-          'OVERLOADED',
-          'Too many passwords are waiting to be hashed. Try again shortly.',
-          { retryAfterSecs: 1 },
-        );
-      });
+  /** For someone who has passed the gate. */
+  async verifyNow(hashes: string[], password: string): Promise<string | undefined> {
+    // Verify against a decoy so that an unknown name takes as long as a wrong password.
+    for (const hash of hashes.length > 0 ? hashes : [await this.decoy]) {
+      if (await matches(hash, password)) return hash;
     }
-    try {
-      waiter.assertWaiting();
-      return await work();
-    } finally {
-      const next = this.queue.shift();
-      if (next) next();
-      else this.free++;
-    }
+    return undefined;
   }
 }
