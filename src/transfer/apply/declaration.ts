@@ -1,11 +1,11 @@
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { toFingerprints } from '../../directory/certificates.js';
-import { messageOf } from '../../model/errors.js';
 import { localGrant, sortedGrants, toQuotas } from '../../model/maps.js';
 import { TIME_FORM, toTime } from '../../model/parsers.js';
 import type { Group, HeldGrant, Role, User } from '../../model/records.js';
+import { readSecret } from '../secret-reference.js';
 import { readText, type TextFile } from '../text-file.js';
-import { YamlNode } from './yaml-node.js';
+import { YamlNode } from '../yaml-node.js';
 
 /** An entry of the file. A field that the file leaves out is not in `fields`, and stays as it is. */
 export interface Declared<R> {
@@ -133,25 +133,4 @@ function readCertificates(node: YamlNode): string[] {
   } catch {
     return node.fail('must each be a PEM certificate or its SHA-256 fingerprint');
   }
-}
-
-/** A secret is never in the file itself, so that the file can be kept in version control. */
-async function readSecret(node: YamlNode, folder: string, env: NodeJS.ProcessEnv): Promise<string> {
-  const usage = 'must be a reference, {env: NAME} or {file: PATH}';
-  let reference: Partial<Record<'env' | 'file', YamlNode>>;
-  try {
-    reference = node.fields('env', 'file');
-  } catch {
-    return node.fail(usage);
-  }
-  if (reference.env && !reference.file) {
-    return (
-      env[reference.env.text()]?.replace(/[\r\n]+$/, '') ||
-      node.fail(`refers to the variable ${reference.env.text()}, which is not set`)
-    );
-  }
-  if (!reference.file || reference.env) return node.fail(usage);
-  return readText({ path: resolve(folder, reference.file.text()) }).catch((error: unknown) =>
-    node.fail(`refers to a file that cannot be used. ${messageOf(error)}`),
-  );
 }

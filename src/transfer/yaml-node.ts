@@ -1,6 +1,6 @@
 import { type Document, isAlias, isNode, LineCounter, parseDocument, visit } from 'yaml';
-import { CommandError, messageOf, quote } from '../../model/errors.js';
-import { toBoolean } from '../../model/parsers.js';
+import { CommandError, messageOf, quote } from '../model/errors.js';
+import { type Parser, toBoolean } from '../model/parsers.js';
 
 /** A value of a YAML file that knows where it stands, so that every complaint can name the line. */
 export class YamlNode {
@@ -64,6 +64,15 @@ export class YamlNode {
     return typeof this.value === 'string' && this.value.isWellFormed()
       ? this.value
       : this.fail('must be text');
+  }
+
+  parsed<T>(parse: Parser<T>): T {
+    const text = this.text();
+    try {
+      return parse(text);
+    } catch (error) {
+      return this.fail(messageOf(error));
+    }
   }
 
   boolean(): boolean {
