@@ -5,9 +5,11 @@ import { invalid, quote, ServiceError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { User } from '../model/records.js';
 import { created, updated } from '../model/stamp.js';
+import { keepsFactors } from '../policy/factors.js';
 import { changedGrants } from '../policy/grants.js';
 import { mayChangeMarkedUser, mustBeUnlocked } from '../policy/marks.js';
-import { assertAllowed } from '../policy/verdict.js';
+import { mayHavePassword, maySignInFromOutside } from '../policy/sources.js';
+import { ALLOWED, assertAllowed } from '../policy/verdict.js';
 import { ALL, isPersonal } from '../policy/world.js';
 import type { Transaction } from '../store/transaction.js';
 import { validated } from '../store/validate.js';
@@ -52,6 +54,7 @@ export async function insertUser(tx: Transaction, author: Author, user: User): P
 export async function saveUser(tx: Transaction, author: Author, before: User, after: User): Promise<User> {
   if (isDeepStrictEqual(before, after)) return before;
   assertAllowed(mayChangeMarkedUser(tx.world, before, after));
+  if (after.pw || after.mustChangePassword) assertAllowed(mayHavePassword(after));
   await prepareReferences(tx, author, after, before);
   if (!isActiveSuper(after)) await keepLastSuperUser(tx, before);
 
@@ -60,6 +63,7 @@ export async function saveUser(tx: Transaction, author: Author, before: User, af
   return tx.users.update(before, {
     ...after,
     keptEmail: after.keptEmail === after.emailKey ? after.keptEmail : '',
+    disabledBySource: after.disabled && after.disabledBySource,
     ...updated(before, tx.now, author.name),
   });
 }
@@ -83,8 +87,10 @@ async function endVoidedTokens(tx: Transaction, author: Author, before: User, af
   if (after.disabled) return before.disabled ? undefined : endTokens(tx, after);
   for (const certificate of before.certificates)
     if (!after.certificates.includes(certificate)) await endTokens(tx, after, { certificate });
-  if (after.pw !== before.pw) await endTokens(tx, after, { kinds: 'logins', spare: author.tokenId ?? '' });
+  if (after.pw !== before.pw || !keepsFactors(before, after) || after.source !== before.source)
+    await endTokens(tx, after, { kinds: 'logins', spare: author.tokenId ?? '' });
   if (!after.superUser || before.superUser) return;
+  if (maySignInFromOutside(after) !== ALLOWED && after.source) return endTokens(tx, after);
   await endTokens(tx, after, { kinds: 'keys' });
   // A token exchanged for 30 days must not become a super user's token for 30 days.
   const { tokenTtl, maxLoginAge } = author.settings;
@@ -125,6 +131,14 @@ async function prepareReferences(tx: Transaction, author: Author, user: User, be
     if (await tx.users.findOne('certificate', fingerprint)) {
       throw new ServiceError('CERTIFICATE_TAKEN', `certificates: ${fingerprint} belongs to another user.`);
     }
+  }
+  if (user.sourceKey && user.sourceKey !== before?.sourceKey) {
+    const other = await tx.users.findOne('sourceKey', user.sourceKey);
+    if (other)
+      throw new ServiceError(
+        'IDENTITY_TAKEN',
+        `That person at ${quote(user.source)} already has the account ${quote(other.name)}. Delete or unlink it first.`,
+      );
   }
   const added = changedGrants(tx.world, before?.roles ?? [], user.roles).flatMap(({ after }) => after ?? []);
   assertRolesExist(tx.world, 'roles', added);

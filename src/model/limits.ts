@@ -15,6 +15,7 @@ export const LIMITS = {
   filterValues: 1000,
   sortFields: 8,
   rolesPerUser: 1000,
+  factorsPerUser: 20,
   groupDepth: 32,
   userNameLength: 64,
   groupNameLength: 128,

@@ -17,5 +17,9 @@ export function sourceOf(address: string): string {
 }
 
 export function isLoopback(host: string): boolean {
-  return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
+  const bare = host.replace(/^\[(.*)\]$/, '$1');
+  return bare === 'localhost' || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === 'loopback');
 }
+
+export const isUnderDomain = (host: string, domain: string): boolean =>
+  host === domain || host.endsWith(`.${domain}`);

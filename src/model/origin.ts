@@ -4,6 +4,7 @@ import type { Agent } from './records.js';
 /** The actors of changes that no user made. No user name can have parentheses. */
 export const SYSTEM = '(system)';
 export const OPERATOR = '(operator)';
+export const sourceActor = (source: string): string => `(source ${source})`;
 
 /** Where a change comes from, for the audit trail. */
 export interface Origin extends Waiter {

@@ -83,6 +83,20 @@ export const origin: Parser<string> = (text) => {
     : expected('origins such as https://app.example.com, separated by commas');
 };
 
+/** It ends in a slash, so that paths can be resolved against it. */
+export const baseUrl: Parser<string> = (text) => {
+  if (text === '') return '';
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  return url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname
+    ? url.href.replace(/\/*$/, '/')
+    : expected('an address such as https://auth.example.com');
+};
+
+export const domain: Parser<string> = (text) =>
+  /^(\.?[a-z\d-]+(\.[a-z\d-]+)+)?$/i.test(text)
+    ? text.replace(/^\./, '').toLowerCase()
+    : expected('a domain such as example.com');
+
 export const network: Parser<Network> = (text) => {
   try {
     return parseNetwork(text);

@@ -40,6 +40,18 @@ export interface Marks {
   immutable: boolean;
 }
 
+/** An authenticator app or a passkey. */
+export interface Factor {
+  id: string;
+  kind: 'totp' | 'passkey';
+  desc: string;
+  createdAt: number;
+  /** For an app its secret, encrypted. For a passkey its public key. */
+  key: string;
+  /** The id by which a browser knows a passkey. */
+  credentialId: string;
+}
+
 export interface User extends Stamp, Marks {
   name: string;
   /** The name and the email in lower case, for login. */
@@ -65,6 +77,19 @@ export interface User extends Stamp, Marks {
   managedBySuperUsers: boolean;
   /** The email key, if they had it alone when another user took it too. They go on logging in by it. */
   keptEmail: string;
+  factors: Factor[];
+  /** The SHA-256 of each unused recovery code. */
+  recoveryCodes: string[];
+  /** The outside source that they sign in through, if any. */
+  source: string;
+  /** The source's name, a space, and its stable id for the person. */
+  sourceKey: string;
+  /** What the source last called them. */
+  sourceName: string;
+  /** A super user tied the account to the source, which may therefore sign in a super user. */
+  linked: boolean;
+  /** The source disabled them, and so may enable them again. */
+  disabledBySource: boolean;
 }
 
 export interface Group extends Stamp {
@@ -109,6 +134,9 @@ export interface Scope {
 
 export type TokenKind = 'temporary' | 'persistent' | 'access_key';
 
+/** How a login was proved, if not by a password, key or certificate alone. */
+export type LoginWay = '' | 'code' | 'passkey' | 'sso' | 'workload';
+
 export interface Token extends Marks {
   id: string;
   /** Its `_id`, if it was imported with one. */
@@ -142,6 +170,9 @@ export interface Token extends Marks {
   certificate: string;
   jwt: boolean;
   audience: string;
+  way: LoginWay;
+  /** The outside source that vouched for the login. */
+  source: string;
   /** For an access key, `uid$keyName`. */
   keyLogin: string;
   /** The count of audit events when it was made or last rotated, which tells whether an ending came after it. */

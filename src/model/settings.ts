@@ -1,6 +1,8 @@
 import { CommandError, messageOf, quote } from './errors.js';
 import { LIMITS } from './limits.js';
+import { isUnderDomain } from './network.js';
 import * as parse from './parsers.js';
+import { isMongoUri } from './store-location.js';
 
 interface Declaration<T> {
   /** What the value is, for `--help`. */
@@ -132,6 +134,30 @@ export const SETTINGS = {
     'The keys that sign JWTs, made on first use. The embedded store keeps them in its folder. Instances on one MongoDB must be given the same file.',
   ),
   jwtIssuer: setting('text', 'gatehouse', parse.someText, 'The "iss" of JWTs.'),
+  sources: file(
+    'A YAML file of the directories and identity providers that people and workloads sign in through.',
+  ),
+  publicUrl: setting(
+    'url',
+    '',
+    parse.baseUrl,
+    'The address at which browsers reach Gatehouse. Single sign-on and passkeys are tied to it.',
+  ),
+  cookieDomain: setting(
+    'domain',
+    '',
+    parse.domain,
+    'The domain of the sites behind a proxy. A browser that signs in gets a cookie for them.',
+  ),
+  secondFactor: setting(
+    'who',
+    'optional',
+    parse.oneOf('optional', 'admins', 'everyone'),
+    'Who must have a second factor: "optional", "admins" or "everyone".',
+  ),
+  factorKeyFile: file(
+    'The key that encrypts TOTP secrets, made on first use. The embedded store keeps it in its folder. Instances on one MongoDB must be given the same file.',
+  ),
   loginAttempts: count(5, 1, 1e9, 'The wrong passwords for one account from one source before it must wait.'),
   loginAttemptsPerSource: count(
     100,
@@ -203,5 +229,14 @@ export function parseSettings(flags: Partial<Record<SettingName, string>>, env: 
   }
   if (!settings.tlsCert !== !settings.tlsKey) throw new CommandError('--tls-cert and --tls-key go together.');
   if (settings.tlsClientCa && !settings.tlsCert) throw new CommandError('--tls-client-ca needs --tls-cert.');
+  if (settings.secondFactor !== 'optional' && isMongoUri(settings.store) && !settings.factorKeyFile)
+    throw new CommandError('With MongoDB, --second-factor needs --factor-key-file.');
+  if (
+    settings.cookieDomain &&
+    !(settings.publicUrl && isUnderDomain(new URL(settings.publicUrl).hostname, settings.cookieDomain))
+  )
+    throw new CommandError(
+      '--cookie-domain needs a --public-url under that domain, or browsers would refuse the cookie.',
+    );
   return settings;
 }

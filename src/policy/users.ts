@@ -102,6 +102,10 @@ export function mayUpdateUser(
   if (differs('email', 'realName', 'pw')) verdicts.push(mayEditProfile(actor, before));
   if (differs('pw') && strict && isSelf(actor, before))
     verdicts.push(deny('STRICT', 'Changing your password takes the current one. Use ChangePassword.'));
+  if (differs('pw') && before.factors.length > 0 && isSelf(actor, before))
+    verdicts.push(
+      deny('SECOND_FACTOR_REQUIRED', 'Changing your password takes your second factor. Use ChangePassword.'),
+    );
   if (differs('pw') && before.mustChangePassword && isSelf(actor, before)) {
     // Otherwise a stolen key could undo a reset.
     verdicts.push(deny('PASSWORD_CHANGE_REQUIRED', 'After a reset, only ChangePassword sets the password.'));
@@ -109,7 +113,7 @@ export function mayUpdateUser(
   if (differs('locked', 'immutable')) verdicts.push(mustManage(world, actor, before));
   if (differs('tags'))
     verdicts.push(isSelf(actor, before) ? mayEditProfile(actor, before) : mustManage(world, actor, before));
-  if (differs('disabled')) {
+  if (differs('disabled', 'disabledBySource')) {
     verdicts.push(
       notOnSelf(actor, before, 'disable'),
       mustManage(world, actor, before),

@@ -3,6 +3,7 @@ import { isEmail } from '../model/email.js';
 import { LIMITS } from '../model/limits.js';
 import {
   type Difference,
+  type Factor,
   type Grant,
   type HeldGrant,
   LOCAL,
@@ -126,6 +127,15 @@ const roles = schema<Records['roles']>({
   desc: text(1024),
 });
 
+const factor = schema<Factor>({
+  id: requiredText,
+  kind: { ...requiredText, match: [/^(totp|passkey)$/, 'must be totp or passkey'] },
+  desc: { ...text(256), match: [/^\P{Cc}*$/u, 'must have no control characters'] },
+  createdAt: requiredNumber,
+  key: { ...requiredText, maxlength: atMost(8192) },
+  credentialId: text(1400),
+});
+
 const users = schema<Records['users']>({
   name: userName,
   nameKey: anyText,
@@ -152,6 +162,13 @@ const users = schema<Records['users']>({
   personalQuotas: [quota],
   managedBySuperUsers: flag,
   keptEmail: anyText,
+  factors: [factor],
+  recoveryCodes: [String],
+  source: anyText,
+  sourceKey: text(700),
+  sourceName: text(256),
+  linked: flag,
+  disabledBySource: flag,
   ...marks,
   ...stamp,
 });
@@ -189,6 +206,8 @@ const tokens = schema<Records['tokens']>({
   certificate: anyText,
   jwt: flag,
   audience: text(1024),
+  way: { type: String, default: '', match: [/^(code|passkey|sso|workload)$/, 'is not known'] },
+  source: anyText,
   objectId: anyText,
   version: number,
   updatedAt: number,

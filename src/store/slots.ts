@@ -3,7 +3,7 @@ import { nanoid } from 'nanoid';
 import { ServiceError } from '../model/errors.js';
 import type { Slot } from '../model/records.js';
 import type { Backend } from './backend.js';
-import { Watchdog } from './watchdog.js';
+import type { Watchdog } from './watchdog.js';
 
 const MOST_TRIES = 100;
 /** An instance whose clock is behind still counts on a slot that has expired here. */

@@ -30,6 +30,8 @@ export const TABLES = {
       role: { path: 'roles.role', many: true },
       certificate: { path: 'certificates', many: true },
       keptEmail: { path: 'keptEmail', many: true },
+      source: { path: 'source', many: true },
+      sourceKey: { path: 'sourceKey', many: true },
     },
   },
   groups: { key: 'name', indexes: { gid: { path: 'gid', unique: true }, parent: { path: 'parent' } } },

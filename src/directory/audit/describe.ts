@@ -44,6 +44,9 @@ const USER_VIEW: View<User> = {
   certificates: (user) => user.certificates.join(', '),
   personal_desc: (user) => user.personalDesc,
   personal_quotas: (user) => quotaText(user.personalQuotas),
+  source: (user) => user.sourceKey,
+  linked: (user) => user.linked,
+  factors: ({ factors }) => factors.map(({ kind, id }) => `${kind} ${id}`).join(', '),
   ...MARKS_VIEW,
 };
 
@@ -71,6 +74,8 @@ const TOKEN_VIEW: View<Token> = {
       .join(', ') ?? '',
   expire_time: (token) => timeText(token.expiresAt),
   parent_id: (token) => token.parentId,
+  way: (token) => token.way,
+  source: (token) => token.source,
   ...MARKS_VIEW,
 };
 
@@ -144,6 +149,9 @@ function describeUser(
   const { name, uid } = (after ?? before) as User;
   const account = outline('user', USER_VIEW, edit);
   if (after && after.pw !== (before?.pw ?? '')) account.changes.push(secretChange('pw'));
+  const [had, has] = [before, after].map((user) => user?.recoveryCodes ?? []) as [string[], string[]];
+  if (after && String(had) !== String(has))
+    account.changes.push({ field: 'recovery_codes', before: String(had.length), after: String(has.length) });
   // That it was set shows in the first role's own event.
   if (before?.managedBySuperUsers && after?.managedBySuperUsers === false)
     account.changes.push({ field: 'managed_by_super_users', before: 'true', after: 'false' });

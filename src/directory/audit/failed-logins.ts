@@ -1,7 +1,7 @@
 import type { Origin } from '../../model/origin.js';
 import type { User } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
-import { type Transaction } from '../../store/transaction.js';
+import type { Transaction } from '../../store/transaction.js';
 import type { Happening } from './describe.js';
 import { record } from './record.js';
 
@@ -21,8 +21,8 @@ export class FailedLogins {
 
   constructor(private readonly store: Store) {}
 
-  /** A name that is no user's is not kept, since it may be a password typed into the wrong box. */
-  note(origin: Origin, user: User | undefined): void {
+  /** A name that is no user's is not kept, since it may be a password typed into the wrong box. `cause` is for other failures than a wrong password. */
+  note(origin: Origin, user: User | undefined, cause = ''): void {
     if (this.held.length >= MOST_HELD) {
       this.dropped++;
       return;
@@ -32,6 +32,7 @@ export class FailedLogins {
     this.held.push({
       action: LOGIN_FAILED,
       ...subject,
+      changes: cause ? [{ field: 'cause', before: '', after: cause }] : [],
       method,
       requestId,
       address: origin.address(),

@@ -32,6 +32,7 @@ export async function pruneSteps(
         for (const token of await tx.tokens.find('uid', user.uid))
           if (token.kind === 'access_key' && !keys.includes(token.keyName)) await endToken(tx, token);
       } else if (user.superUser) pruning.kept.add(`the super user ${name}`);
+      else if (user.source) pruning.kept.add(`the users of the source ${user.source}`);
       else if (user.locked) {
         pruning.kept.add(`the locked user ${name}, disabled`);
         if (!user.disabled) await saveUser(tx, author, user, { ...user, disabled: true });
