@@ -88,7 +88,7 @@ async function writeUser(
   if (isDigest(document.pw)) return 'added';
   const cause = document.pw
     ? 'their pw is no SHA-256, so it is not kept'
-    : 'they have no pw, as when SIS signs in by LDAP';
+    : 'they have no pw, as when SIS signs in by LDAP. "gatehouse sources link" ties them to that directory';
   return { added: `${quote(name)} cannot log in with a password until it is reset: ${cause}` };
 }
 
