@@ -3,7 +3,7 @@ import { ServiceError } from '../../model/errors.js';
 import type { Queue } from '../../model/gate.js';
 import { sourceOf } from '../../model/network.js';
 import type { Settings } from '../../model/settings.js';
-import { Slots, type Timed } from '../../store/slots.js';
+import type { Slots, Timed } from '../../store/slots.js';
 import { hashSecret } from '../tokens/secret.js';
 
 const LONGEST_WAIT_MS = 15 * 60_000;
@@ -70,8 +70,8 @@ export class Throttle {
   }
 
   /** Only someone who has the password gets to offer a code, so these are counted for the user, from anywhere. */
-  attemptCode<R>(uid: number, verify: () => Promise<R | undefined>): Promise<R | undefined> {
-    return this.prepaid(this.doubling(`codes ${uid}`, 'codes', FORGET_CODES_MS), verify);
+  attemptCode<R>(whose: number | string, verify: () => Promise<R | undefined>): Promise<R | undefined> {
+    return this.prepaid(this.doubling(`codes ${whose}`, 'codes', FORGET_CODES_MS), verify);
   }
 
   /** Counts the attempt as a failure before it is made, so that instances which race get no more than one would. */
