@@ -63,15 +63,15 @@ const FAILURES = {
   413: 'The request is larger than 4 MiB.',
   429: 'Too many attempts or calls. Wait as Retry-After says.',
   500: 'A fault in the server.',
-  503: 'The store does not answer, or is full.',
+  503: 'The store or an outside source does not answer, or the store is full.',
 };
 
 function failureStatuses({ rpc, method, template }) {
   const applies = {
     403: !rpc.rules.sisRoute,
-    404: template.variables.length > 0,
+    404: template.variables.length > 0 || rpc.service === 'FactorService',
     408: method !== 'GET',
-    409: /^(Create|Update|Rename)/.test(rpc.name),
+    409: /^(Create|Update|Rename|Link)/.test(rpc.name),
     413: method !== 'GET',
   };
   return Object.keys(FAILURES).filter((status) => applies[status] ?? true);

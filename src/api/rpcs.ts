@@ -2,6 +2,7 @@ import type { DescMethod } from '@bufbuild/protobuf';
 import type { MethodDefinition } from '@grpc/grpc-js';
 import { AccessServiceService } from '../../gen/gatehouse/v1/access.js';
 import { AuditServiceService } from '../../gen/gatehouse/v1/audit.js';
+import { FactorServiceService } from '../../gen/gatehouse/v1/factor.js';
 import { GroupServiceService } from '../../gen/gatehouse/v1/group.js';
 import { LoginServiceService } from '../../gen/gatehouse/v1/login.js';
 import { RoleServiceService } from '../../gen/gatehouse/v1/role.js';
@@ -12,6 +13,7 @@ import { type Message, type Shape, shapeOf } from './shape.js';
 
 export const SERVICES = {
   LoginService: LoginServiceService,
+  FactorService: FactorServiceService,
   AccessService: AccessServiceService,
   UserService: UserServiceService,
   TokenService: TokenServiceService,
@@ -29,6 +31,7 @@ const CREDENTIALS = [undefined, 'token', 'directory', 'login', 'any-token', 'non
 interface MethodRules {
   credential: number;
   beforePasswordChange: boolean;
+  beforeEnrolment: boolean;
   quiet: boolean;
   httpStatus: number;
   createdField: string;
@@ -44,7 +47,7 @@ interface MethodRules {
 /** One RPC, with all that its proto declares. */
 export interface Rpc {
   descriptor: DescMethod;
-  service: ServiceName;
+  service: ServiceName | 'Sso';
   name: string;
   /** Its name in the generated definitions and in the handlers. */
   key: string;
@@ -77,3 +80,11 @@ export const RPCS: Rpc[] = Object.entries(SERVICES).flatMap(([service, definitio
     };
   }),
 );
+
+export const rpcNamed = (name: string): Rpc => RPCS.find((rpc) => rpc.name === name) as Rpc;
+
+/** The two steps of single sign-on. They go through the pipeline as RPCs do, but only browsers take them, so no proto declares them. */
+export const SSO_STEPS = {
+  begin: { ...rpcNamed('GetLoginMethods'), service: 'Sso', name: 'BeginSso', key: 'begin' },
+  finish: { ...rpcNamed('Login'), service: 'Sso', name: 'FinishSso', key: 'finish', writes: false },
+} satisfies Record<string, Rpc>;

@@ -1,6 +1,7 @@
 /** `gatehouse/generated`: the messages, service definitions and callback clients as ts-proto writes them. */
 export * from '../../gen/gatehouse/v1/access.js';
 export * from '../../gen/gatehouse/v1/audit.js';
+export * from '../../gen/gatehouse/v1/factor.js';
 export * from '../../gen/gatehouse/v1/failure.js';
 export * from '../../gen/gatehouse/v1/group.js';
 export * from '../../gen/gatehouse/v1/login.js';

@@ -1,10 +1,11 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
-import { seqOf, laterOf } from '../model/revision.js';
+import { laterOf, seqOf } from '../model/revision.js';
 import * as generated from './generated.js';
 import { checked, type Fields, mistake } from './request.js';
 
 export const METHODS = {
   ...generated.LoginServiceService,
+  ...generated.FactorServiceService,
   ...generated.AccessServiceService,
   ...generated.UserServiceService,
   ...generated.TokenServiceService,

@@ -1,3 +1,4 @@
+import { TOKEN_EXCHANGE, TOKEN_TYPE } from '../model/token-exchange.js';
 import type { Token } from './generated.js';
 import type { MethodName, RequestOf, ResponseOf } from './methods.js';
 import { withKnownKeys } from './request.js';
@@ -8,7 +9,15 @@ export type Credentials =
       /** Keep a temporary token alive with Refresh, which ends the old one. It is told each new secret. */
       onRefresh?: (token: string) => void;
     }
-  | { username: string; password: string; scope?: Record<string, string> }
+  | {
+      username: string;
+      password: string;
+      scope?: Record<string, string>;
+      /** Gives the code of a second factor. It is asked at each login, since a code works once. */
+      otp?: () => string | Promise<string>;
+    }
+  /** Gives a workload's JWT from its platform. It is asked again whenever the token that it was traded for ends. */
+  | { workload: () => string | Promise<string>; scope?: Record<string, string> }
   /** Log in with the client certificate of the `tls` option. */
   | { certificate: true; scope?: Record<string, string> };
 
@@ -36,7 +45,7 @@ export class Session {
     const known =
       'token' in credentials
         ? ['token', 'onRefresh']
-        : ['username', 'password', 'certificate', 'scope', 'format'];
+        : ['username', 'password', 'certificate', 'scope', 'format', 'otp', 'workload'];
     this.credentials = withKnownKeys(credentials, known, 'credentials') as Credentials;
   }
 
@@ -67,9 +76,20 @@ export class Session {
 
   private async open(): Promise<string> {
     const { credentials } = this;
+    if ('workload' in credentials) {
+      const { workload, ...rest } = credentials;
+      const request = {
+        ...rest,
+        grantType: TOKEN_EXCHANGE,
+        subjectToken: await workload(),
+        subjectTokenType: `${TOKEN_TYPE}jwt`,
+      };
+      return (await this.send('exchange', request)).accessToken;
+    }
     if (!('token' in credentials)) {
       const request = Object.entries(credentials).filter(([key]) => key !== 'certificate');
-      return this.keep((await this.send('login', Object.fromEntries(request))).token as Token);
+      const otp = 'otp' in credentials ? await credentials.otp?.() : undefined;
+      return this.keep((await this.send('login', { ...Object.fromEntries(request), otp })).token as Token);
     }
     if (credentials.onRefresh)
       this.keep({

@@ -55,15 +55,6 @@ export function mayHold(user: User, kind: Token['kind']): Verdict {
   );
 }
 
-/** A login made as the user themselves is held back until they change their password. Keys are not. */
-export function mustHaveChangedPassword(user: User, token: Pick<Token, 'kind' | 'parentId'>): Verdict {
-  if (!user.mustChangePassword || token.kind !== 'temporary' || token.parentId) return ALLOWED;
-  return deny(
-    'PASSWORD_CHANGE_REQUIRED',
-    `${quote(user.name)} must first change their password, with ChangePassword.`,
-  );
-}
-
 export function mayManageTokens(world: World, actor: Actor, owner: User): Verdict {
   return isSelf(actor, owner) ? ALLOWED : mustManage(world, actor, owner);
 }
@@ -192,6 +183,8 @@ export function mayReceiveSecret(
 ): Verdict {
   if (caller.audience)
     return deny('OUTSIDE_SCOPE', 'A token that is meant for another service gets no key here.');
+  if (caller.way === 'workload')
+    return deny('OUTSIDE_SCOPE', "A workload's token is short on purpose, and gets no key.");
   // An access key acts only through its logins. Any other short-lived token must not become the key itself.
   const itself = key?.id === target?.id && !(strict && key?.kind === 'persistent' && caller.id !== key.id);
   if (!key || itself) return ALLOWED;

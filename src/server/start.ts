@@ -10,6 +10,7 @@ import { listen, type Port } from '../transports/port.js';
 import { createRestPort } from '../transports/rest/server.js';
 import { createFirstAdmin } from './first-admin.js';
 import { startHousekeeping } from './housekeeping.js';
+import { startSyncing } from './syncer.js';
 import { loadTls, watchTls } from './tls.js';
 import { createParts, createPipeline } from './wiring.js';
 
@@ -39,6 +40,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
   // The ports come first: a start that fails on one must not make an admin whose password nobody saw.
   const grpc = await listen(grpcPort, settings.grpcListen, 'grpc-listen');
   const http = await listen(restPort, settings.httpListen, 'http-listen');
+  parts.browsers.port = http.port;
   const firstAdmin = await pipeline.openAfter(createFirstAdmin(parts));
 
   let [serving, stopping] = [true, false];
@@ -55,6 +57,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
   });
   const renewal = watchTls(settings, log, (next) => ports.forEach((port) => port.renewTls(next)));
   const stopHousekeeping = startHousekeeping(parts);
+  const stopSyncing = startSyncing(parts);
 
   if (store.backend.warning) log.warn(store.backend.warning);
   if (!tls && ![grpc, http].every(({ host }) => isLoopback(host))) {
@@ -68,6 +71,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
     renewal.stop();
     grpcPort.setServing(false);
     await closePorts(ports, pipeline, settings.shutdownTimeout);
+    await stopSyncing();
     await stopHousekeeping();
     await store.close();
   }

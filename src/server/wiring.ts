@@ -1,14 +1,21 @@
 import type { Logger } from 'pino';
 import { Metrics } from '../api/pipeline/metrics.js';
 import { Pipeline } from '../api/pipeline/pipeline.js';
+import { SecondFactor } from '../credentials/factors/second-factor.js';
 import { byCertificate } from '../credentials/login/by-certificate.js';
+import { byDirectory } from '../credentials/login/by-directory.js';
 import { byKey } from '../credentials/login/by-key.js';
+import { byPasskey } from '../credentials/login/by-passkey.js';
 import { byPassword } from '../credentials/login/by-password.js';
+import { byHandover } from '../credentials/login/by-sso.js';
+import { byWorkload } from '../credentials/login/by-workload.js';
 import { Issuer } from '../credentials/login/issuer.js';
 import { Prover } from '../credentials/login/proof.js';
 import { Hasher } from '../credentials/passwords/hasher.js';
 import { Throttle } from '../credentials/passwords/throttle.js';
+import { idleLines, Sources } from '../credentials/sources/sources.js';
 import { TokenAuthenticator } from '../credentials/tokens/authenticator.js';
+import { Browsers } from '../credentials/tokens/browsers.js';
 import { LastUse } from '../credentials/tokens/last-use.js';
 import { SigningKeys } from '../credentials/tokens/signing-keys.js';
 import { FailedLogins } from '../directory/audit/failed-logins.js';
@@ -17,8 +24,10 @@ import { CommandError } from '../model/errors.js';
 import type { Settings } from '../model/settings.js';
 import { accessHandlers } from '../services/access/handlers.js';
 import { auditHandlers } from '../services/audit/handlers.js';
+import { factorHandlers } from '../services/factors/handlers.js';
 import { groupHandlers } from '../services/groups/handlers.js';
 import { loginHandlers } from '../services/login/handlers.js';
+import { ssoHandlers } from '../services/login/sso.js';
 import { roleHandlers } from '../services/roles/handlers.js';
 import { tokenHandlers } from '../services/tokens/handlers.js';
 import { userHandlers } from '../services/users/handlers.js';
@@ -39,9 +48,15 @@ export interface Parts {
   lastUse: LastUse;
   failedLogins: FailedLogins;
   tidier: Tidier;
+  browsers: Browsers;
+  secondFactor: SecondFactor;
+  sources: Sources;
 }
 
 export async function createParts(settings: Settings, log: Logger): Promise<Parts> {
+  const configs = settings.sources
+    ? await (await import('../transfer/sources-file.js')).readSources(settings.sources, process.env, settings)
+    : [];
   const hasher = new Hasher(settings);
   const store = await openStore(settings.store, {
     cacheSize: settings.cacheSize,
@@ -54,24 +69,41 @@ export async function createParts(settings: Settings, log: Logger): Promise<Part
   }
   const signingKeys = new SigningKeys(settings);
   if (settings.jwtKeyFile) await signingKeys.publicKeys();
-  return {
+  const base = {
     ...{ settings, log, store, hasher, signingKeys },
+    browsers: new Browsers(settings),
     metrics: new Metrics(store),
     throttle: new Throttle(store.slots, settings),
     lastUse: new LastUse(),
     tidier: new Tidier(store),
     failedLogins: new FailedLogins(store),
   };
+  const secondFactor = new SecondFactor(base);
+  if (settings.factorKeyFile) await secondFactor.totp.key();
+  for (const line of await idleLines(configs, store.cache)) log.warn(line);
+  return { ...base, secondFactor, sources: new Sources(configs, base) };
 }
 
 export function createPipeline(parts: Parts): Pipeline {
-  const ways = [byKey(parts), byPassword(parts), byCertificate(parts)];
-  const login = { prover: new Prover(ways, parts.failedLogins), issuer: new Issuer(parts) };
+  const ways = [
+    byKey(parts),
+    byPassword(parts, byDirectory(parts)),
+    byCertificate(parts),
+    byPasskey(parts),
+    byHandover(parts),
+    byWorkload(parts),
+  ];
+  const login = {
+    prover: new Prover(ways, parts.failedLogins, parts.secondFactor),
+    issuer: new Issuer(parts),
+  };
   const authenticator = new TokenAuthenticator(parts.store.cache, parts.lastUse);
   return new Pipeline(
     { ...parts, authenticator, audit: recordEdits, tidy: () => parts.tidier.runBriefly() },
     {
       LoginService: loginHandlers({ ...parts, ...login }),
+      Sso: ssoHandlers({ ...parts, ...login }),
+      FactorService: factorHandlers({ ...parts, ...login }),
       AccessService: accessHandlers(parts),
       UserService: userHandlers(parts),
       TokenService: tokenHandlers(parts),

@@ -25,7 +25,11 @@ describe('the RPCs in the descriptors', () => {
       'Exchange',
       'Logout',
     ]);
-    expect(declaring('none').map((rpc) => rpc.name)).to.deep.equal(['GetInfo']);
+    expect(declaring('none').map((rpc) => rpc.name)).to.deep.equal([
+      'GetLoginMethods',
+      'GetPasskeyChallenge',
+      'GetInfo',
+    ]);
     for (const { key } of declaring('directory')) expect(key).to.match(/^(get|list)(User|Group|Role|Member)/);
   });
 

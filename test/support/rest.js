@@ -47,7 +47,7 @@ export function restTransport(server, options = {}) {
     const { status, json } = response;
     if (status >= 400) {
       const retryAfter = response.headers['retry-after'];
-      throw Object.assign(new Error(json.error), {
+      throw Object.assign(new Error(json.error_description ?? json.error), {
         ...json,
         http: status,
         requestId: json.request_id,

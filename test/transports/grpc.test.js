@@ -45,7 +45,7 @@ describeServer(
       const user = { name: 'buf', email: 'buf@example.com', pw: PASSWORD, roles: { ops: 'user' } };
       const [key, member] = [{ username: 'buf' }, { group: 'dev', username: 'buf' }];
       const called = new Set();
-      async function call(name, request, secret = api.admin.secret) {
+      async function call(name, request, secret = api.admin.secret, refusal = '') {
         const { path } = RPCS.find((rpc) => rpc.name === name).definition;
         const { code, stdout, stderr } = await buf(
           path,
@@ -54,9 +54,9 @@ describeServer(
           '-d',
           JSON.stringify(request),
         );
-        expect(code, `${name}: ${stderr}`).to.equal(0);
+        expect(refusal ? stderr.includes(refusal) : code === 0, `${name}: ${stderr}`).to.equal(true);
         called.add(name);
-        return JSON.parse(stdout);
+        return JSON.parse(stdout || '{}');
       }
       expect((await call('CreateUser', { user })).user).to.deep.include({ name: 'buf', roles: user.roles });
       expect((await call('Check', { action: 'read', owners: ['ops'], token: '' })).allowed).not.to.equal(
@@ -67,6 +67,11 @@ describeServer(
       ).token.id;
       const login = (await call('Login', { username: 'buf', password: PASSWORD })).token.name;
       await call('ChangePassword', { current_password: PASSWORD, new_password: 'another password' }, login);
+      for (const name of ['EnrolTotp', 'EnrolPasskey'])
+        await call(name, { password: 'another password' }, login);
+      for (const name of ['ConfirmFactor', 'ConfirmPasskey', 'RemoveFactor'])
+        await call(name, { id: 'other' }, login, 'no factor');
+      await call('RenewRecoveryCodes', {}, login, 'Enrol one first');
       await call('Logout', {}, (await call('Refresh', {}, login)).token.name);
       for (const [name, request] of Object.entries({
         Exchange: { apikey: 'buf:another password' },
@@ -95,6 +100,11 @@ describeServer(
           ListTokens: { username: 'buf' },
           ListAllTokens: {},
           GetInfo: {},
+          GetLoginMethods: {},
+          GetPasskeyChallenge: {},
+          GetFactors: {},
+          ClearFactors: { name: 'buf' },
+          LinkUser: { name: 'buf', source: '' },
           AddGrant: { ...member, role: 'reader' },
           RemoveGrant: { ...member, role: 'reader' },
           BatchUpdateTokens: { username: 'buf' },

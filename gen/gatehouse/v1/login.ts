@@ -50,6 +50,19 @@ export interface LoginRequest {
     | undefined;
   /** Asks for a JWT that names this service in `aud`, as RFC 9068 lays down. */
   audience: string;
+  /**
+   * A code of the user's authenticator app, or a recovery code, if they have a second factor. It
+   * may be sent as the header `x-gatehouse-otp` instead.
+   */
+  otp: string;
+  /** In place of a name and password: what `navigator.credentials.get` returned, as JSON. */
+  passkey: string;
+  /** In place of a name and password: the code that single sign-on sent to a program on loopback. */
+  ssoCode: string;
+  /** The text whose SHA-256 that program gave as `challenge`. */
+  ssoVerifier: string;
+  /** Puts the secret in a cookie, and not in the response. Only for a page of Gatehouse's own origin. */
+  cookie: boolean;
 }
 
 export interface LoginRequest_ScopeEntry {
@@ -60,6 +73,37 @@ export interface LoginRequest_ScopeEntry {
 export interface LoginResponse {
   /** Its `name` is the secret. */
   token: Token | undefined;
+}
+
+export interface GetLoginMethodsRequest {
+  /** Where a sign-in page was asked to send the browser afterwards. */
+  returnTo: string;
+}
+
+export interface GetLoginMethodsResponse {
+  methods: LoginMethod[];
+  /** `return_to` as a whole address, if it is ours or under `cookie-domain`. Otherwise empty. */
+  returnTo: string;
+}
+
+/** One way to log in. */
+export interface LoginMethod {
+  /** `password`, `passkey`, `ldap`, which takes a password too, or `oidc`. */
+  type: string;
+  /** The name of an outside source. */
+  source: string;
+  /** What to call an identity provider on a button. */
+  title: string;
+  /** Where a browser goes to sign in there. For a passkey, the origin at which it works. */
+  url: string;
+}
+
+export interface GetPasskeyChallengeRequest {
+}
+
+export interface GetPasskeyChallengeResponse {
+  /** JSON, for `PublicKeyCredential.parseRequestOptionsFromJSON`. */
+  options: string;
 }
 
 export interface LogoutRequest {
@@ -96,6 +140,8 @@ export interface WhoAmIResponse {
    * may also do everything in the groups that are not listed.
    */
   actions: { [key: string]: Actions };
+  /** Set while the login can do nothing but enrol a second factor. */
+  mustEnrol?: boolean | undefined;
 }
 
 export interface WhoAmIResponse_ActionsEntry {
@@ -112,6 +158,13 @@ export interface Actions {
 export interface ChangePasswordRequest {
   currentPassword: string;
   newPassword: string;
+  /**
+   * A code of the user's authenticator app, or a recovery code, if they have a second factor. It
+   * may be sent as the header `x-gatehouse-otp` instead.
+   */
+  otp: string;
+  /** In place of `otp`: a passkey's answer to GetPasskeyChallenge, as JSON. */
+  passkey: string;
 }
 
 export interface ChangePasswordResponse {
@@ -141,8 +194,8 @@ export interface ExchangeRequest {
    */
   format: string;
   /**
-   * `client_credentials`, `urn:ibm:params:oauth:grant-type:apikey` or nothing. Any other OAuth
-   * grant is refused.
+   * `client_credentials`, `urn:ibm:params:oauth:grant-type:apikey` or nothing. For a workload,
+   * `urn:ietf:params:oauth:grant-type:token-exchange`. Any other OAuth grant is refused.
    */
   grantType: string;
   /** In place of `apikey`: its part before the colon. */
@@ -151,6 +204,17 @@ export interface ExchangeRequest {
   clientSecret: string;
   /** Asks for a JWT that names this service in `aud`, as RFC 9068 lays down. */
   audience: string;
+  /**
+   * A code of the user's authenticator app, or a recovery code, if they have a second factor. It
+   * may be sent as the header `x-gatehouse-otp` instead.
+   */
+  otp: string;
+  /** A workload's JWT from its platform, as RFC 8693 has it. */
+  subjectToken: string;
+  /** `urn:ietf:params:oauth:token-type:jwt`, or the same with `id_token` or `access_token`. */
+  subjectTokenType: string;
+  /** `urn:ietf:params:oauth:token-type:access_token` (the default), or the same with `jwt`. */
+  requestedTokenType: string;
 }
 
 export interface ExchangeRequest_ScopeEntry {
@@ -173,6 +237,8 @@ export interface ExchangeResponse {
     | undefined;
   /** The same as a user's `roles` would show it, also if it has no scope. */
   roles: { [key: string]: string };
+  /** For a workload: the `requested_token_type`. */
+  issuedTokenType?: string | undefined;
 }
 
 export interface ExchangeResponse_RolesEntry {
@@ -291,7 +357,19 @@ export const GetInfoResponse: MessageFns<GetInfoResponse> = {
 };
 
 function createBaseLoginRequest(): LoginRequest {
-  return { username: "", password: "", scope: {}, format: "", expirationSecs: undefined, audience: "" };
+  return {
+    username: "",
+    password: "",
+    scope: {},
+    format: "",
+    expirationSecs: undefined,
+    audience: "",
+    otp: "",
+    passkey: "",
+    ssoCode: "",
+    ssoVerifier: "",
+    cookie: false,
+  };
 }
 
 export const LoginRequest: MessageFns<LoginRequest> = {
@@ -313,6 +391,21 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     }
     if (message.audience !== "") {
       writer.uint32(50).string(message.audience);
+    }
+    if (message.otp !== "") {
+      writer.uint32(58).string(message.otp);
+    }
+    if (message.passkey !== "") {
+      writer.uint32(66).string(message.passkey);
+    }
+    if (message.ssoCode !== "") {
+      writer.uint32(74).string(message.ssoCode);
+    }
+    if (message.ssoVerifier !== "") {
+      writer.uint32(82).string(message.ssoVerifier);
+    }
+    if (message.cookie !== false) {
+      writer.uint32(88).bool(message.cookie);
     }
     return writer;
   },
@@ -381,6 +474,46 @@ export const LoginRequest: MessageFns<LoginRequest> = {
             message.audience = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.otp = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.passkey = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.ssoCode = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.ssoVerifier = reader.string();
+            continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.cookie = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -412,6 +545,11 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     message.format = object.format ?? "";
     message.expirationSecs = object.expirationSecs ?? undefined;
     message.audience = object.audience ?? "";
+    message.otp = object.otp ?? "";
+    message.passkey = object.passkey ?? "";
+    message.ssoCode = object.ssoCode ?? "";
+    message.ssoVerifier = object.ssoVerifier ?? "";
+    message.cookie = object.cookie ?? false;
     return message;
   },
 };
@@ -534,6 +672,317 @@ export const LoginResponse: MessageFns<LoginResponse> = {
   fromPartial(object: DeepPartial<LoginResponse>): LoginResponse {
     const message = createBaseLoginResponse();
     message.token = (object.token !== undefined && object.token !== null) ? Token.fromPartial(object.token) : undefined;
+    return message;
+  },
+};
+
+function createBaseGetLoginMethodsRequest(): GetLoginMethodsRequest {
+  return { returnTo: "" };
+}
+
+export const GetLoginMethodsRequest: MessageFns<GetLoginMethodsRequest> = {
+  encode(message: GetLoginMethodsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.returnTo !== "") {
+      writer.uint32(10).string(message.returnTo);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetLoginMethodsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetLoginMethodsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.returnTo = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetLoginMethodsRequest>): GetLoginMethodsRequest {
+    return GetLoginMethodsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetLoginMethodsRequest>): GetLoginMethodsRequest {
+    const message = createBaseGetLoginMethodsRequest();
+    message.returnTo = object.returnTo ?? "";
+    return message;
+  },
+};
+
+function createBaseGetLoginMethodsResponse(): GetLoginMethodsResponse {
+  return { methods: [], returnTo: "" };
+}
+
+export const GetLoginMethodsResponse: MessageFns<GetLoginMethodsResponse> = {
+  encode(message: GetLoginMethodsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.methods) {
+      LoginMethod.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.returnTo !== "") {
+      writer.uint32(18).string(message.returnTo);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetLoginMethodsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetLoginMethodsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.methods.push(LoginMethod.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.returnTo = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetLoginMethodsResponse>): GetLoginMethodsResponse {
+    return GetLoginMethodsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetLoginMethodsResponse>): GetLoginMethodsResponse {
+    const message = createBaseGetLoginMethodsResponse();
+    message.methods = object.methods?.map((e) => LoginMethod.fromPartial(e)) || [];
+    message.returnTo = object.returnTo ?? "";
+    return message;
+  },
+};
+
+function createBaseLoginMethod(): LoginMethod {
+  return { type: "", source: "", title: "", url: "" };
+}
+
+export const LoginMethod: MessageFns<LoginMethod> = {
+  encode(message: LoginMethod, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.type !== "") {
+      writer.uint32(10).string(message.type);
+    }
+    if (message.source !== "") {
+      writer.uint32(18).string(message.source);
+    }
+    if (message.title !== "") {
+      writer.uint32(26).string(message.title);
+    }
+    if (message.url !== "") {
+      writer.uint32(34).string(message.url);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LoginMethod {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLoginMethod();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.type = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.source = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.title = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.url = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<LoginMethod>): LoginMethod {
+    return LoginMethod.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<LoginMethod>): LoginMethod {
+    const message = createBaseLoginMethod();
+    message.type = object.type ?? "";
+    message.source = object.source ?? "";
+    message.title = object.title ?? "";
+    message.url = object.url ?? "";
+    return message;
+  },
+};
+
+function createBaseGetPasskeyChallengeRequest(): GetPasskeyChallengeRequest {
+  return {};
+}
+
+export const GetPasskeyChallengeRequest: MessageFns<GetPasskeyChallengeRequest> = {
+  encode(_: GetPasskeyChallengeRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetPasskeyChallengeRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetPasskeyChallengeRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetPasskeyChallengeRequest>): GetPasskeyChallengeRequest {
+    return GetPasskeyChallengeRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<GetPasskeyChallengeRequest>): GetPasskeyChallengeRequest {
+    const message = createBaseGetPasskeyChallengeRequest();
+    return message;
+  },
+};
+
+function createBaseGetPasskeyChallengeResponse(): GetPasskeyChallengeResponse {
+  return { options: "" };
+}
+
+export const GetPasskeyChallengeResponse: MessageFns<GetPasskeyChallengeResponse> = {
+  encode(message: GetPasskeyChallengeResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.options !== "") {
+      writer.uint32(10).string(message.options);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetPasskeyChallengeResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetPasskeyChallengeResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.options = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetPasskeyChallengeResponse>): GetPasskeyChallengeResponse {
+    return GetPasskeyChallengeResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetPasskeyChallengeResponse>): GetPasskeyChallengeResponse {
+    const message = createBaseGetPasskeyChallengeResponse();
+    message.options = object.options ?? "";
     return message;
   },
 };
@@ -856,7 +1305,7 @@ export const WhoAmIRequest: MessageFns<WhoAmIRequest> = {
 };
 
 function createBaseWhoAmIResponse(): WhoAmIResponse {
-  return { user: undefined, token: undefined, actions: {} };
+  return { user: undefined, token: undefined, actions: {}, mustEnrol: undefined };
 }
 
 export const WhoAmIResponse: MessageFns<WhoAmIResponse> = {
@@ -870,6 +1319,9 @@ export const WhoAmIResponse: MessageFns<WhoAmIResponse> = {
     globalThis.Object.entries(message.actions).forEach(([key, value]: [string, Actions]) => {
       WhoAmIResponse_ActionsEntry.encode({ key: key as any, value }, writer.uint32(26).fork()).join();
     });
+    if (message.mustEnrol !== undefined) {
+      writer.uint32(32).bool(message.mustEnrol);
+    }
     return writer;
   },
 
@@ -913,6 +1365,14 @@ export const WhoAmIResponse: MessageFns<WhoAmIResponse> = {
             }
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.mustEnrol = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -941,6 +1401,7 @@ export const WhoAmIResponse: MessageFns<WhoAmIResponse> = {
       },
       {},
     );
+    message.mustEnrol = object.mustEnrol ?? undefined;
     return message;
   },
 };
@@ -1070,7 +1531,7 @@ export const Actions: MessageFns<Actions> = {
 };
 
 function createBaseChangePasswordRequest(): ChangePasswordRequest {
-  return { currentPassword: "", newPassword: "" };
+  return { currentPassword: "", newPassword: "", otp: "", passkey: "" };
 }
 
 export const ChangePasswordRequest: MessageFns<ChangePasswordRequest> = {
@@ -1080,6 +1541,12 @@ export const ChangePasswordRequest: MessageFns<ChangePasswordRequest> = {
     }
     if (message.newPassword !== "") {
       writer.uint32(18).string(message.newPassword);
+    }
+    if (message.otp !== "") {
+      writer.uint32(26).string(message.otp);
+    }
+    if (message.passkey !== "") {
+      writer.uint32(34).string(message.passkey);
     }
     return writer;
   },
@@ -1113,6 +1580,22 @@ export const ChangePasswordRequest: MessageFns<ChangePasswordRequest> = {
             message.newPassword = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.otp = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.passkey = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1132,6 +1615,8 @@ export const ChangePasswordRequest: MessageFns<ChangePasswordRequest> = {
     const message = createBaseChangePasswordRequest();
     message.currentPassword = object.currentPassword ?? "";
     message.newPassword = object.newPassword ?? "";
+    message.otp = object.otp ?? "";
+    message.passkey = object.passkey ?? "";
     return message;
   },
 };
@@ -1189,6 +1674,10 @@ function createBaseExchangeRequest(): ExchangeRequest {
     clientId: "",
     clientSecret: "",
     audience: "",
+    otp: "",
+    subjectToken: "",
+    subjectTokenType: "",
+    requestedTokenType: "",
   };
 }
 
@@ -1217,6 +1706,18 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
     }
     if (message.audience !== "") {
       writer.uint32(66).string(message.audience);
+    }
+    if (message.otp !== "") {
+      writer.uint32(74).string(message.otp);
+    }
+    if (message.subjectToken !== "") {
+      writer.uint32(82).string(message.subjectToken);
+    }
+    if (message.subjectTokenType !== "") {
+      writer.uint32(90).string(message.subjectTokenType);
+    }
+    if (message.requestedTokenType !== "") {
+      writer.uint32(98).string(message.requestedTokenType);
     }
     return writer;
   },
@@ -1301,6 +1802,38 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
             message.audience = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.otp = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.subjectToken = reader.string();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.subjectTokenType = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.requestedTokenType = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1334,6 +1867,10 @@ export const ExchangeRequest: MessageFns<ExchangeRequest> = {
     message.clientId = object.clientId ?? "";
     message.clientSecret = object.clientSecret ?? "";
     message.audience = object.audience ?? "";
+    message.otp = object.otp ?? "";
+    message.subjectToken = object.subjectToken ?? "";
+    message.subjectTokenType = object.subjectTokenType ?? "";
+    message.requestedTokenType = object.requestedTokenType ?? "";
     return message;
   },
 };
@@ -1406,7 +1943,15 @@ export const ExchangeRequest_ScopeEntry: MessageFns<ExchangeRequest_ScopeEntry> 
 };
 
 function createBaseExchangeResponse(): ExchangeResponse {
-  return { accessToken: "", tokenType: "", expiresIn: 0, expiration: 0, scope: undefined, roles: {} };
+  return {
+    accessToken: "",
+    tokenType: "",
+    expiresIn: 0,
+    expiration: 0,
+    scope: undefined,
+    roles: {},
+    issuedTokenType: undefined,
+  };
 }
 
 export const ExchangeResponse: MessageFns<ExchangeResponse> = {
@@ -1429,6 +1974,9 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
     globalThis.Object.entries(message.roles).forEach(([key, value]: [string, string]) => {
       ExchangeResponse_RolesEntry.encode({ key: key as any, value }, writer.uint32(50).fork()).join();
     });
+    if (message.issuedTokenType !== undefined) {
+      writer.uint32(58).string(message.issuedTokenType);
+    }
     return writer;
   },
 
@@ -1496,6 +2044,14 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
             }
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.issuedTokenType = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1527,6 +2083,7 @@ export const ExchangeResponse: MessageFns<ExchangeResponse> = {
       },
       {},
     );
+    message.issuedTokenType = object.issuedTokenType ?? undefined;
     return message;
   },
 };
@@ -1603,8 +2160,8 @@ export type LoginServiceService = typeof LoginServiceService;
 export const LoginServiceService = {
   /**
    * Returns a temporary token, which lasts 8 hours by default. The name and password are in the
-   * request or in a Basic `authorization` header. With neither, the connection's verified client
-   * certificate logs in.
+   * request or in a Basic `authorization` header. A passkey needs neither. With none of these, the
+   * connection's verified client certificate logs in.
    */
   login: {
     path: "/gatehouse.v1.LoginService/Login" as const,
@@ -1614,6 +2171,30 @@ export const LoginServiceService = {
     requestDeserialize: (value: Buffer): LoginRequest => LoginRequest.decode(value),
     responseSerialize: (value: LoginResponse): Buffer => Buffer.from(LoginResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): LoginResponse => LoginResponse.decode(value),
+  },
+  /** Lists the ways to log in, for a sign-in page. */
+  getLoginMethods: {
+    path: "/gatehouse.v1.LoginService/GetLoginMethods" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetLoginMethodsRequest): Buffer =>
+      Buffer.from(GetLoginMethodsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetLoginMethodsRequest => GetLoginMethodsRequest.decode(value),
+    responseSerialize: (value: GetLoginMethodsResponse): Buffer =>
+      Buffer.from(GetLoginMethodsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetLoginMethodsResponse => GetLoginMethodsResponse.decode(value),
+  },
+  /** Gives a browser the challenge that a passkey signs. It works once, within five minutes. */
+  getPasskeyChallenge: {
+    path: "/gatehouse.v1.LoginService/GetPasskeyChallenge" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetPasskeyChallengeRequest): Buffer =>
+      Buffer.from(GetPasskeyChallengeRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetPasskeyChallengeRequest => GetPasskeyChallengeRequest.decode(value),
+    responseSerialize: (value: GetPasskeyChallengeResponse): Buffer =>
+      Buffer.from(GetPasskeyChallengeResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetPasskeyChallengeResponse => GetPasskeyChallengeResponse.decode(value),
   },
   /** Ends the token that the call carries. It succeeds for an unknown token too. */
   logout: {
@@ -1658,8 +2239,8 @@ export const LoginServiceService = {
     responseDeserialize: (value: Buffer): ChangePasswordResponse => ChangePasswordResponse.decode(value),
   },
   /**
-   * Turns a key, or a name and password, into a bearer token. A token derived from a key ends with
-   * that key.
+   * Turns a key, a name and password, or a workload's JWT into a bearer token. A token derived from
+   * a key ends with that key.
    */
   exchange: {
     path: "/gatehouse.v1.LoginService/Exchange" as const,
@@ -1685,10 +2266,14 @@ export const LoginServiceService = {
 export interface LoginServiceServer extends UntypedServiceImplementation {
   /**
    * Returns a temporary token, which lasts 8 hours by default. The name and password are in the
-   * request or in a Basic `authorization` header. With neither, the connection's verified client
-   * certificate logs in.
+   * request or in a Basic `authorization` header. A passkey needs neither. With none of these, the
+   * connection's verified client certificate logs in.
    */
   login: handleUnaryCall<LoginRequest, LoginResponse>;
+  /** Lists the ways to log in, for a sign-in page. */
+  getLoginMethods: handleUnaryCall<GetLoginMethodsRequest, GetLoginMethodsResponse>;
+  /** Gives a browser the challenge that a passkey signs. It works once, within five minutes. */
+  getPasskeyChallenge: handleUnaryCall<GetPasskeyChallengeRequest, GetPasskeyChallengeResponse>;
   /** Ends the token that the call carries. It succeeds for an unknown token too. */
   logout: handleUnaryCall<LogoutRequest, LogoutResponse>;
   /** Replaces the temporary token that the call carries with a new one. The old one ends at once. */
@@ -1698,8 +2283,8 @@ export interface LoginServiceServer extends UntypedServiceImplementation {
   /** Changes the caller's own password and ends their other temporary tokens. */
   changePassword: handleUnaryCall<ChangePasswordRequest, ChangePasswordResponse>;
   /**
-   * Turns a key, or a name and password, into a bearer token. A token derived from a key ends with
-   * that key.
+   * Turns a key, a name and password, or a workload's JWT into a bearer token. A token derived from
+   * a key ends with that key.
    */
   exchange: handleUnaryCall<ExchangeRequest, ExchangeResponse>;
   /** Says which server this is. SIS's clients call it to see that it is there. */
@@ -1709,8 +2294,8 @@ export interface LoginServiceServer extends UntypedServiceImplementation {
 export interface LoginServiceClient extends Client {
   /**
    * Returns a temporary token, which lasts 8 hours by default. The name and password are in the
-   * request or in a Basic `authorization` header. With neither, the connection's verified client
-   * certificate logs in.
+   * request or in a Basic `authorization` header. A passkey needs neither. With none of these, the
+   * connection's verified client certificate logs in.
    */
   login(
     request: LoginRequest,
@@ -1726,6 +2311,38 @@ export interface LoginServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: LoginResponse) => void,
+  ): ClientUnaryCall;
+  /** Lists the ways to log in, for a sign-in page. */
+  getLoginMethods(
+    request: GetLoginMethodsRequest,
+    callback: (error: ServiceError | null, response: GetLoginMethodsResponse) => void,
+  ): ClientUnaryCall;
+  getLoginMethods(
+    request: GetLoginMethodsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetLoginMethodsResponse) => void,
+  ): ClientUnaryCall;
+  getLoginMethods(
+    request: GetLoginMethodsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetLoginMethodsResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives a browser the challenge that a passkey signs. It works once, within five minutes. */
+  getPasskeyChallenge(
+    request: GetPasskeyChallengeRequest,
+    callback: (error: ServiceError | null, response: GetPasskeyChallengeResponse) => void,
+  ): ClientUnaryCall;
+  getPasskeyChallenge(
+    request: GetPasskeyChallengeRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetPasskeyChallengeResponse) => void,
+  ): ClientUnaryCall;
+  getPasskeyChallenge(
+    request: GetPasskeyChallengeRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetPasskeyChallengeResponse) => void,
   ): ClientUnaryCall;
   /** Ends the token that the call carries. It succeeds for an unknown token too. */
   logout(
@@ -1792,8 +2409,8 @@ export interface LoginServiceClient extends Client {
     callback: (error: ServiceError | null, response: ChangePasswordResponse) => void,
   ): ClientUnaryCall;
   /**
-   * Turns a key, or a name and password, into a bearer token. A token derived from a key ends with
-   * that key.
+   * Turns a key, a name and password, or a workload's JWT into a bearer token. A token derived from
+   * a key ends with that key.
    */
   exchange(
     request: ExchangeRequest,

@@ -70,6 +70,8 @@ export interface User {
   managedBySuperUsers: boolean;
   /** The live grants. Change them with AddGrant and RemoveGrant. */
   grants: Grant[];
+  /** The outside source that they sign in through, if any. */
+  source?: string | undefined;
 }
 
 export interface User_RolesEntry {
@@ -298,6 +300,21 @@ export interface ListUserGroupsResponse {
   nextPageToken: string;
 }
 
+export interface LinkUserRequest {
+  /** The user. */
+  name: string;
+  /** A source of the sources file. An empty one unlinks the user, and takes its grants away. */
+  source?:
+    | string
+    | undefined;
+  /** Their name in a directory, by default the same as here. At an identity provider, their `sub`. */
+  subject: string;
+}
+
+export interface LinkUserResponse {
+  user: User | undefined;
+}
+
 function createBaseUser(): User {
   return {
     name: "",
@@ -317,6 +334,7 @@ function createBaseUser(): User {
     certificates: [],
     managedBySuperUsers: false,
     grants: [],
+    source: undefined,
   };
 }
 
@@ -372,6 +390,9 @@ export const User: MessageFns<User> = {
     }
     for (const v of message.grants) {
       Grant.encode(v!, writer.uint32(138).fork()).join();
+    }
+    if (message.source !== undefined) {
+      writer.uint32(146).string(message.source);
     }
     return writer;
   },
@@ -528,6 +549,14 @@ export const User: MessageFns<User> = {
             message.grants.push(Grant.decode(reader, reader.uint32()));
             continue;
           }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.source = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -570,6 +599,7 @@ export const User: MessageFns<User> = {
     message.certificates = object.certificates?.map((e) => e) || [];
     message.managedBySuperUsers = object.managedBySuperUsers ?? false;
     message.grants = object.grants?.map((e) => Grant.fromPartial(e)) || [];
+    message.source = object.source ?? undefined;
     return message;
   },
 };
@@ -2492,6 +2522,140 @@ export const ListUserGroupsResponse: MessageFns<ListUserGroupsResponse> = {
   },
 };
 
+function createBaseLinkUserRequest(): LinkUserRequest {
+  return { name: "", source: undefined, subject: "" };
+}
+
+export const LinkUserRequest: MessageFns<LinkUserRequest> = {
+  encode(message: LinkUserRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.source !== undefined) {
+      writer.uint32(18).string(message.source);
+    }
+    if (message.subject !== "") {
+      writer.uint32(26).string(message.subject);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LinkUserRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLinkUserRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.source = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.subject = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<LinkUserRequest>): LinkUserRequest {
+    return LinkUserRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<LinkUserRequest>): LinkUserRequest {
+    const message = createBaseLinkUserRequest();
+    message.name = object.name ?? "";
+    message.source = object.source ?? undefined;
+    message.subject = object.subject ?? "";
+    return message;
+  },
+};
+
+function createBaseLinkUserResponse(): LinkUserResponse {
+  return { user: undefined };
+}
+
+export const LinkUserResponse: MessageFns<LinkUserResponse> = {
+  encode(message: LinkUserResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== undefined) {
+      User.encode(message.user, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LinkUserResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLinkUserResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = User.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<LinkUserResponse>): LinkUserResponse {
+    return LinkUserResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<LinkUserResponse>): LinkUserResponse {
+    const message = createBaseLinkUserResponse();
+    message.user = (object.user !== undefined && object.user !== null) ? User.fromPartial(object.user) : undefined;
+    return message;
+  },
+};
+
 /** Keeps the accounts of people and services. */
 export type UserServiceService = typeof UserServiceService;
 export const UserServiceService = {
@@ -2608,6 +2772,19 @@ export const UserServiceService = {
       Buffer.from(ResetPasswordResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): ResetPasswordResponse => ResetPasswordResponse.decode(value),
   },
+  /**
+   * Ties an account to a person at an outside source, who then signs in as it. The account loses its
+   * password and its logins. With no `source` it cuts the tie. Only a super user may.
+   */
+  linkUser: {
+    path: "/gatehouse.v1.UserService/LinkUser" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: LinkUserRequest): Buffer => Buffer.from(LinkUserRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): LinkUserRequest => LinkUserRequest.decode(value),
+    responseSerialize: (value: LinkUserResponse): Buffer => Buffer.from(LinkUserResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): LinkUserResponse => LinkUserResponse.decode(value),
+  },
   /** Lists the groups in which a user holds a role, directly or through a group above. */
   listUserGroups: {
     path: "/gatehouse.v1.UserService/ListUserGroups" as const,
@@ -2649,6 +2826,11 @@ export interface UserServiceServer extends UntypedServiceImplementation {
    * logins.
    */
   resetPassword: handleUnaryCall<ResetPasswordRequest, ResetPasswordResponse>;
+  /**
+   * Ties an account to a person at an outside source, who then signs in as it. The account loses its
+   * password and its logins. With no `source` it cuts the tie. Only a super user may.
+   */
+  linkUser: handleUnaryCall<LinkUserRequest, LinkUserResponse>;
   /** Lists the groups in which a user holds a role, directly or through a group above. */
   listUserGroups: handleUnaryCall<ListUserGroupsRequest, ListUserGroupsResponse>;
 }
@@ -2819,6 +3001,25 @@ export interface UserServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ResetPasswordResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Ties an account to a person at an outside source, who then signs in as it. The account loses its
+   * password and its logins. With no `source` it cuts the tie. Only a super user may.
+   */
+  linkUser(
+    request: LinkUserRequest,
+    callback: (error: ServiceError | null, response: LinkUserResponse) => void,
+  ): ClientUnaryCall;
+  linkUser(
+    request: LinkUserRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: LinkUserResponse) => void,
+  ): ClientUnaryCall;
+  linkUser(
+    request: LinkUserRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: LinkUserResponse) => void,
   ): ClientUnaryCall;
   /** Lists the groups in which a user holds a role, directly or through a group above. */
   listUserGroups(

@@ -12,4 +12,10 @@ export type Handlers<S extends ServiceName> = {
   ) => Promise<Decoded<Definitions<S>[K], 'responseDeserialize'>>;
 };
 
-export type AllHandlers = { [S in ServiceName]: Handlers<S> };
+/** Each step answers with the address to which the browser goes next. */
+export type SsoHandlers = Record<
+  'begin' | 'finish',
+  (request: { source: string; query: string }, call: Call) => Promise<{ location: string }>
+>;
+
+export type AllHandlers = { [S in ServiceName]: Handlers<S> } & { Sso: SsoHandlers };

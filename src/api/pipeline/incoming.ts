@@ -1,3 +1,5 @@
+import type { Presented } from '../../policy/tokens.js';
+
 /** What a transport knows about a call. The address and certificate are looked up only when asked for. */
 export interface Incoming {
   requestId: string;
@@ -5,6 +7,8 @@ export interface Incoming {
   /** The caller has hung up, or its deadline has passed. */
   readonly cancelled: boolean;
   header(name: string): string | undefined;
+  /** The token of a browser's cookie, if this call may use one. */
+  cookieToken?(): Presented | undefined;
   /** Adds one to the response. */
   addHeader(name: string, value: string): void;
   peerAddress(): string;

@@ -1,21 +1,27 @@
 import { collectDefaultMetrics, Counter, Gauge, type Metric, Registry } from 'prom-client';
-import type { Rpc } from '../rpcs.js';
 import type { Reason, Status } from '../../model/errors.js';
+import type { Outcomes } from '../../model/outcomes.js';
 import type { Store } from '../../store/store.js';
+import type { Rpc } from '../rpcs.js';
 import { CallCounts, type Sample } from './call-counts.js';
 
 const LOGIN_RESULTS: Partial<Record<Reason, string>> = {
   LOGIN_FAILED: 'failed',
+  WRONG_CODE: 'failed',
   TOO_MANY_ATTEMPTS: 'throttled',
 };
 
 /** Every label has a fixed set of values, none of which comes from a caller. */
-export class Metrics {
+export class Metrics implements Outcomes {
   readonly registry = new Registry();
   /** Plain numbers, read at each scrape, since a batch counts a thousand of these. */
   readonly decisions = { allowed: 0, denied: 0 };
   private readonly calls = new CallCounts();
   private readonly logins: Counter;
+  private readonly factors: Counter;
+  private readonly signIns: Counter;
+  private readonly syncs: Counter;
+  private readonly synced: Gauge;
 
   constructor(store: Store) {
     const named = (name: string, help: string, ...labelNames: string[]) => ({
@@ -52,7 +58,21 @@ export class Metrics {
     sampled('call_duration_seconds', 'Time from a whole request to its answer.', 'histogram', (name) =>
       this.calls.histogram(name),
     );
-    this.logins = new Counter(named('logins_total', 'Calls of Login and Exchange.', 'result'));
+    this.logins = new Counter(
+      named('logins_total', 'Calls of Login and Exchange, and returns from single sign-on.', 'result'),
+    );
+    this.factors = new Counter(
+      named('second_factors_total', 'Codes and passkeys that were offered.', 'kind', 'result'),
+    );
+    this.signIns = new Counter(
+      named('source_logins_total', 'Sign-ins through an outside source.', 'source', 'result'),
+    );
+    this.syncs = new Counter(
+      named('source_syncs_total', 'Syncs that this instance ran.', 'source', 'result'),
+    );
+    this.synced = new Gauge(
+      named('source_synced_timestamp_seconds', 'When a sync last succeeded on this instance.', 'source'),
+    );
     totals('decisions_total', 'Answers of Check and BatchCheck.', () => this.decisions);
     totals('cache_lookups_total', 'Look-ups of users and tokens.', () => ({
       hit: store.cache.hits,
@@ -69,5 +89,18 @@ export class Metrics {
     this.calls.add(rpc.name, failure?.status ?? 'OK', ms / 1000);
     if (rpc.credential === 'login')
       this.logins.inc({ result: failure ? (LOGIN_RESULTS[failure.reason] ?? 'other') : 'ok' });
+  }
+
+  factor(kind: string, right: boolean): void {
+    this.factors.inc({ kind, result: right ? 'ok' : 'failed' });
+  }
+
+  signIn(source: string, result: string): void {
+    this.signIns.inc({ source, result });
+  }
+
+  sync(source: string, result: string): void {
+    this.syncs.inc({ source, result });
+    if (result === 'ok') this.synced.setToCurrentTime({ source });
   }
 }

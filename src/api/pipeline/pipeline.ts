@@ -3,8 +3,9 @@ import type { Logger } from 'pino';
 import { ServiceError, toServiceError } from '../../model/errors.js';
 import { type Party, sharesOf } from '../../model/fair-share.js';
 import { REVISION_HEADER, revisionAt } from '../../model/revision.js';
+import { mustHaveChangedPassword, mustHaveEnrolled } from '../../policy/factors.js';
 import { readsEverything } from '../../policy/reading.js';
-import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
+import type { Holder } from '../../policy/tokens.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import { selectionOf, withResourceCut } from '../query/selection.js';
 import type { Rpc } from '../rpcs.js';
@@ -149,6 +150,8 @@ export class Pipeline {
     const caller =
       authenticator.cached(presented) ?? (await authenticator.authenticate(store.cache, presented));
     if (!rules.beforePasswordChange) assertAllowed(mustHaveChangedPassword(caller.user, caller.token));
+    if (!rules.beforeEnrolment)
+      assertAllowed(mustHaveEnrolled(store.cache.world, settings.secondFactor, caller.user, caller.token));
     authenticator.noteUse(caller);
     return caller;
   }

@@ -22,15 +22,23 @@ interface Dependencies {
   failedLogins: FailedLogins;
 }
 
+/** Asks the directories about a name that is no local user's. It returns nothing if none of them could know it. */
+export type Outside = (
+  typed: { name: string; password: string },
+  user: User | undefined,
+  origin: Origin,
+) => Promise<Proof> | undefined;
+
 /** A user's own password, or that of one of their access keys. */
-export function byPassword(dependencies: Dependencies): Way {
+export function byPassword(dependencies: Dependencies, outside: Outside): Way {
   return async (claim, origin) =>
-    claim.kind === 'pair' ? prove(dependencies, origin, claim.name, claim.password) : undefined;
+    claim.kind === 'pair' ? prove(dependencies, outside, origin, claim.name, claim.password) : undefined;
 }
 
 /** `account` is a name or an email, with `$key_name` after it for an access key. */
 async function prove(
   dependencies: Dependencies,
+  outside: Outside,
   origin: Origin,
   account: string,
   password: string,
@@ -41,6 +49,8 @@ async function prove(
   dependencies.throttle.assertOpen(account, origin.address());
   const [, name = '', keyName] = /^(.*?)(?:\$([^$@]*))?$/s.exec(account.slice(0, 512).toLowerCase()) ?? [];
   const user = await findByNameOrEmail(tables, name);
+  const elsewhere = keyName === undefined && outside({ name: account, password }, user, origin);
+  if (elsewhere) return elsewhere;
   const key =
     user && keyName !== undefined ? await findAccessKey(tables, cache.world, user, keyName) : undefined;
   const usable = (owner: User | undefined, token: Token | undefined): string[] => {
@@ -55,6 +65,7 @@ async function prove(
   if (!user || !matched) throw loginFailed(dependencies.failedLogins, origin, user);
   return {
     username: user.name,
+    passwordOf: key ? undefined : user,
     async confirm(tx) {
       const [owner, token] = [
         await tx.userByUid(user.uid),

@@ -5,12 +5,14 @@ import { ServiceError } from '../../model/errors.js';
 import { type Origin, withoutToken } from '../../model/origin.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { mustBeReady } from '../../policy/factors.js';
 import { liveGrants, toRoleMap } from '../../policy/grants.js';
-import { agentOf, limitsOf, mayHold, mustHaveChangedPassword, type Presented } from '../../policy/tokens.js';
+import { agentOf, limitsOf, mayHold, type Presented, toScope } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import { authenticate, findSponsors } from '../tokens/authenticate.js';
+import { isSession, sessionHash } from '../tokens/browsers.js';
 import { assuredGrants, scopeClaim, toSeconds } from '../tokens/claims.js';
 import type { LastUse } from '../tokens/last-use.js';
 import { LoginRoom } from '../tokens/room.js';
@@ -34,7 +36,10 @@ type Terms = Pick<
   | 'ancestors'
   | 'madeThrough'
   | 'firstId'
->;
+  | 'way'
+  | 'source'
+  | 'desc'
+> & { cookie?: boolean };
 
 export interface Issued {
   token: Token;
@@ -52,6 +57,8 @@ export interface Asked {
   lifetime: number;
   jwt: boolean;
   audience: string;
+  /** The secret is for a browser's cookie, and works nowhere else. */
+  cookie?: boolean;
 }
 
 interface Dependencies {
@@ -76,18 +83,22 @@ export class Issuer {
       const identity = await proof.confirm(tx);
       if (!identity || mayHold(identity.user, 'temporary') !== ALLOWED)
         throw loginFailed(failedLogins, origin, await tx.userByName(proof.username));
-      const { user, key, certificate = '' } = identity;
-      const limits = key ? limitsOf(key.token, key.position) : { scopes: [], sponsors: [] };
-      const secretEnds = [key?.token.expiresAt, key?.position && key.token.graceUntil].map(
-        (time) => time || Infinity,
-      );
+      const { user, key, certificate = '', way = '', source = '', workload } = identity;
+      const limits = key
+        ? limitsOf(key.token, key.position)
+        : { scopes: workload ? [toScope(tx.world, workload.scope)] : [], sponsors: [] };
+      const secretEnds = [
+        key?.token.expiresAt,
+        key?.position && key.token.graceUntil,
+        workload && tx.now + workload.lifetime,
+      ].map((time) => time || Infinity);
       const ownLife = user.superUser ? Math.min(asked.lifetime, settings.tokenTtl) : asked.lifetime;
       const issued = await this.issue(tx, origin, user, {
         ...asked,
         scopes: await narrow(tx, { user, scopes: limits.scopes }, asked.scope),
         notAfter: Math.min(tx.now + Math.max(ownLife, settings.maxLoginAge), ...secretEnds),
         parentId: key?.token.id ?? '',
-        certificate,
+        ...{ certificate, way, source, desc: workload?.desc ?? '' },
         sponsors: limits.sponsors,
         ancestors: key ? [...key.token.ancestors, key.token.id] : [],
         madeThrough: key?.token.id ?? '',
@@ -119,6 +130,8 @@ export class Issuer {
           'Only a temporary token is refreshed. Use RotateToken for others.',
         );
       }
+      if (isSession(token))
+        throw new ServiceError('WRONG_TOKEN_KIND', "A browser's session is not refreshed. Sign in again.");
       await endToken(tx, token);
       const issued = await this.issue(tx, origin, user, {
         ...token,
@@ -136,19 +149,8 @@ export class Issuer {
    */
   private async issue(tx: Transaction, origin: Origin, user: User, terms: Terms): Promise<Issued> {
     const { settings, signingKeys } = this.dependencies;
-    const {
-      scopes,
-      lifetime,
-      notAfter,
-      parentId,
-      certificate,
-      jwt,
-      audience,
-      sponsors,
-      ancestors,
-      madeThrough,
-      firstId,
-    } = terms;
+    const { scopes, lifetime, notAfter, parentId, certificate, jwt, audience, sponsors } = terms;
+    const { ancestors, madeThrough, firstId, way, source, desc } = terms;
     const assured = await assuredGrants(tx, { user, scopes, sponsors: await findSponsors(tx, sponsors) });
     const scope = scopeClaim(assured);
     const id = newTokenId();
@@ -159,7 +161,9 @@ export class Issuer {
     let secret = newSecret();
     if (jwt) {
       // A service that verifies it offline could not know that the login is held back.
-      assertAllowed(mustHaveChangedPassword(user, { kind: 'temporary', parentId }));
+      assertAllowed(
+        mustBeReady(tx.world, settings.secondFactor, { user, token: { ...terms, kind: 'temporary' } }),
+      );
       secret = await signingKeys.sign({
         iss: settings.jwtIssuer,
         sub: user.name,
@@ -174,12 +178,12 @@ export class Issuer {
     }
     const token = await tx.tokens.insert({
       ...{ id, scopes, lifetime, notAfter, parentId, certificate, jwt, expiresAt },
-      ...{ audience, sponsors, ancestors, madeThrough, firstId },
+      ...{ audience, sponsors, ancestors, madeThrough, firstId, way, source, desc },
       serial: tx.counters.nextEventId,
       makerUid: user.uid,
       uid: user.uid,
       kind: 'temporary',
-      hashes: [hashSecret(secret)],
+      hashes: [terms.cookie ? sessionHash(secret) : hashSecret(secret)],
       createdAt: tx.now,
       createdBy: user.name,
       address: origin.address(),

@@ -11,6 +11,7 @@ export interface Pair {
 
 interface Headers {
   header(name: string): string | undefined;
+  cookieToken?(): Presented | undefined;
 }
 
 /** The token that a call carries, if any. `x-auth-token` comes first, since a proxy may add the other header. */
@@ -20,7 +21,7 @@ export function presentedToken(headers: Headers): Presented | undefined {
   const basic = basicCredentials(headers);
   // An OAuth client encodes both parts as in a form, which shows in the id's underscore.
   const pair = basic?.name.includes('%') ? (asOAuthClient(basic) ?? basic) : basic;
-  return pair && presentedPair(pair.name, pair.password);
+  return pair ? presentedPair(pair.name, pair.password) : headers.cookieToken?.();
 }
 
 export const presentedPair = (id: string, secret: string): Presented => ({ id, hash: hashSecret(secret) });

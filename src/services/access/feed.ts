@@ -9,8 +9,10 @@ const [STEPS_KEPT, NAMES_KEPT] = [4096, 100_000];
  * Stands for something that a subject depends on. Watchers get these and not the ids of other people's tokens.
  * Two things that share a number cost only a needless look-up.
  */
-export const digest = (kind: 'user' | 'token' | 'source' | 'homes', value: string | number = ''): number =>
-  parseInt(hash('sha256', `${kind} ${value}`).slice(0, 8), 16) >>> 2;
+export const digest = (
+  kind: 'user' | 'token' | 'source' | 'homes' | 'role',
+  value: string | number = '',
+): number => parseInt(hash('sha256', `${kind} ${value}`).slice(0, 8), 16) >>> 2;
 
 const endingDigest = ({ by, value }: Ending): number =>
   digest(by === 'uid' || by === 'sponsor' ? 'user' : 'source', value);
@@ -99,6 +101,7 @@ export class Feed {
       changed: [
         ...uids.map((uid) => digest('user', uid)),
         ...tokenIds.map((id) => digest('token', id)),
+        ...roles.map(({ name }) => digest('role', name)),
         ...endings.map(endingDigest),
         // A new group is nobody's home yet, and a changed one may have moved.
         ...(news.rehomed || groups.some(({ version }) => version > 0) ? [digest('homes')] : []),

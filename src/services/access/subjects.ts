@@ -8,7 +8,8 @@ import { isKnownAt, seqOf } from '../../model/revision.js';
 import type { Settings } from '../../model/settings.js';
 import type { Actor } from '../../policy/actions.js';
 import { DEAD_TOKEN, type NoSubject } from '../../policy/answer.js';
-import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
+import { mustBeReady } from '../../policy/factors.js';
+import type { Holder } from '../../policy/tokens.js';
 import { ALLOWED } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
 
@@ -70,9 +71,12 @@ export class Subjects {
   private byToken(holder: Holder | undefined): Found {
     if (!holder) return DEAD_TOKEN;
     const { user, token } = holder;
-    this.dependencies.lastUse.note(token);
-    if (mustHaveChangedPassword(user, token) === ALLOWED) return holder;
-    return { username: user.name, reason: `${user.name} must first change their password`, barred: holder };
+    const { lastUse, store, settings } = this.dependencies;
+    lastUse.note(token);
+    const verdict = mustBeReady(store.cache.world, settings.secondFactor, holder);
+    if (verdict === ALLOWED) return holder;
+    const step = verdict.reason === 'ENROLMENT_REQUIRED' ? 'enrol a second factor' : 'change their password';
+    return { username: user.name, reason: `${user.name} must first ${step}`, barred: holder };
   }
 
   private async byName(username: string, caller: Holder): Promise<Found> {

@@ -5,8 +5,9 @@ import { authenticate, cachedHolder } from '../../credentials/tokens/authenticat
 import { invalid, ServiceError } from '../../model/errors.js';
 import { FRESHNESS_MS } from '../../model/limits.js';
 import { revisionAt } from '../../model/revision.js';
+import { mustBeReady } from '../../policy/factors.js';
 import { mayWatch } from '../../policy/reading.js';
-import { type Holder, mustHaveChangedPassword } from '../../policy/tokens.js';
+import type { Holder } from '../../policy/tokens.js';
 import type { Tree } from '../../policy/tree.js';
 import { assertAllowed } from '../../policy/verdict.js';
 import { Feed, type Touched } from './feed.js';
@@ -28,7 +29,7 @@ export function watchHandler(
   let parts: { feed: Feed; polls: HeldPolls } | undefined;
 
   function admit(caller: Holder): Holder {
-    assertAllowed(mustHaveChangedPassword(caller.user, caller.token));
+    assertAllowed(mustBeReady(cache.world, settings.secondFactor, caller));
     assertAllowed(mayWatch({ mode: settings.directory, actor: caller }));
     return caller;
   }
@@ -56,7 +57,7 @@ export function watchHandler(
           due.splice(0, AT_ONCE).map(async ([i, name]) => {
             const subject = await subjects.find(name, caller);
             found[i] = await toWatched(
-              store,
+              { store, settings },
               subject,
               name.personalGroups && round < MOST_ROUNDS / 2 ? scansEnd : 0,
             );

@@ -1,13 +1,14 @@
 import type { WatchedGrant, WatchedSubject, WatchedUser } from '../../../gen/gatehouse/v1/watch.js';
 import { personalOwners, personalRoots } from '../../directory/reach.js';
 import type { Grant, HeldGrant, ScopeGrant, User } from '../../model/records.js';
-import { type Actor, type Principal } from '../../policy/actions.js';
+import type { Actor, Principal } from '../../policy/actions.js';
+import { lacksFactor } from '../../policy/factors.js';
 import type { Holder } from '../../policy/tokens.js';
 import { ownerUid, personalGroup } from '../../policy/world.js';
 import type { Store } from '../../store/store.js';
 import { toDate } from '../messages/time.js';
 import { digest } from './feed.js';
-import type { Found } from './subjects.js';
+import type { Dependencies, Found } from './subjects.js';
 
 /** A subject as a watcher gets it: all that a decision reads, and no hash or other secret. */
 
@@ -43,7 +44,11 @@ export function dependenciesOf(actor: Actor | Holder): number[] {
 }
 
 /** Other users' personal groups are looked for until `scanUntil`, by the monotonic clock. */
-export async function toWatched(store: Store, found: Found, scanUntil: number): Promise<WatchedSubject> {
+export async function toWatched(
+  { store, settings }: Pick<Dependencies, 'store' | 'settings'>,
+  found: Found,
+  scanUntil: number,
+): Promise<WatchedSubject> {
   const [actor, refusal] = 'reason' in found ? [found.barred, found.reason] : [found, ''];
   if (!actor) return { ...NOBODY_FOUND, refusal };
   const { user, scopes, sponsors = [] } = actor;
@@ -51,6 +56,9 @@ export async function toWatched(store: Store, found: Found, scanUntil: number): 
   const roots = personalRoots(actor);
   const others = roots.length === 0 ? [] : await ownersFor(store, actor, scanUntil);
   const dependsOn = dependenciesOf(actor);
+  // A role that gains `administer` makes its holders admins, who must then enrol.
+  if (settings.secondFactor === 'admins' && holder && lacksFactor(user, holder.token))
+    dependsOn.push(...new Set(user.roles.map(({ role }) => digest('role', role))));
   if (others && roots.length > 0)
     dependsOn.push(
       digest('homes'),

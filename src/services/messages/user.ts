@@ -34,6 +34,7 @@ export function toUserMessage(world: World, user: User): UserMessage {
     mustChangePassword: user.mustChangePassword,
     certificates: user.certificates,
     managedBySuperUsers: user.managedBySuperUsers,
+    source: user.source || undefined,
   };
 }
 

@@ -18,14 +18,9 @@ import { LIMITS } from '../../model/limits.js';
 import type { Token, User } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { type Actor, isSuper } from '../../policy/actions.js';
+import { mustBeReady } from '../../policy/factors.js';
 import { mustBeUnlocked } from '../../policy/marks.js';
-import {
-  mayEndIssued,
-  mayHandleToken,
-  mayManageAnyone,
-  mayReachToken,
-  mustHaveChangedPassword,
-} from '../../policy/tokens.js';
+import { mayEndIssued, mayHandleToken, mayManageAnyone, mayReachToken } from '../../policy/tokens.js';
 import { allOf, ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
@@ -219,7 +214,8 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
 
     async introspectToken(request) {
       const holder = await findHolder(store.cache, { hash: hashSecret(required('token', request.token)) });
-      if (!holder || mustHaveChangedPassword(holder.user, holder.token) !== ALLOWED) return { active: false };
+      if (!holder || mustBeReady(store.cache.world, settings.secondFactor, holder) !== ALLOWED)
+        return { active: false };
       const { user, token } = holder;
       lastUse.note(token);
       return {

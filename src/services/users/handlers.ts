@@ -1,17 +1,20 @@
 import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
-import type { Call, Work } from '../../api/pipeline/call.js';
+import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { NO_HASH_YET } from '../../credentials/passwords/hasher.js';
 import { generatePassword } from '../../credentials/passwords/rules.js';
+import type { Sources } from '../../credentials/sources/sources.js';
 import { authorOf } from '../../directory/author.js';
-import { requireUser } from '../../directory/find-user.js';
+import { requireUser, userNotFound } from '../../directory/find-user.js';
+import { linkUser, unlinkUser } from '../../directory/links.js';
 import { endTokens } from '../../directory/revoke.js';
 import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
 import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import type { User } from '../../model/records.js';
 import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
+import { mayLinkUser } from '../../policy/sources.js';
 import { settled } from '../../policy/tree.js';
 import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
@@ -21,8 +24,8 @@ import { toUserMessage, USER } from '../messages/user.js';
 import { type Dependencies, type Item, matchUsers, namesById, runBulk, runOne } from './bulk.js';
 import { candidateUsers } from './candidates.js';
 
-export function userHandlers(dependencies: Dependencies): Handlers<'UserService'> {
-  const { store, settings, hasher } = dependencies;
+export function userHandlers(dependencies: Dependencies & { sources: Sources }): Handlers<'UserService'> {
+  const { store, settings, hasher, sources } = dependencies;
   const show = (user: User) => toUserMessage(store.cache.world, user);
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
@@ -155,6 +158,23 @@ export function userHandlers(dependencies: Dependencies): Handlers<'UserService'
       const password = generatePassword();
       await call.change(reset(await hasher.hash(password, call)));
       return { password };
+    },
+
+    async linkUser({ name, source, subject }, call) {
+      assertAllowed(mayLinkUser(callerOf(call)));
+      if (source === undefined) throw invalid('source', 'is required. An empty one unlinks the user');
+      const { uid } = await requireUser(store.cache, viewer(call.caller), name);
+      const person = source ? await sources.identify(source, subject, name) : undefined;
+      return call.change(async (tx, caller) => {
+        assertAllowed(mayLinkUser(caller));
+        const [author, user] = [authorOf(caller, settings), await requireUser(tx, viewer(caller), name)];
+        if (user.uid !== uid) throw userNotFound(name);
+        return {
+          user: show(
+            await (person ? linkUser(tx, author, user, source, person) : unlinkUser(tx, author, user)),
+          ),
+        };
+      });
     },
 
     async listUserGroups(request, call) {

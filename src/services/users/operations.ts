@@ -90,6 +90,8 @@ export class UserOperations {
   private toFields(patch: Patch, name: string, before?: User): Partial<User> {
     const { pw, roles, certificates, sis, ...plain } = patch;
     const fields: Partial<User> = { ...plain, ...marksIn(sis) };
+    // Whoever disables a user has the last word, even if the source was first.
+    if (plain.disabled) fields.disabledBySource = false;
     if (roles) fields.roles = withRoles(this.tx.world, before ?? { roles: [] }, roles);
     if (certificates) fields.certificates = toFingerprints(certificates);
     if (pw !== undefined) {

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import { assertCount } from '../../api/field-rules.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
-import { type Rpc, RPCS } from '../../api/rpcs.js';
+import { rpcNamed } from '../../api/rpcs.js';
 import { emptyMessage, type Message } from '../../api/shape.js';
 import type { Unknowns } from '../../api/unknown-fields.js';
 import { invalid, ServiceError, toServiceError } from '../../model/errors.js';
@@ -10,7 +10,7 @@ import { HttpIncoming, queryOf, send } from './incoming.js';
 import { readParameters } from './request.js';
 import { jsonAnswer, toErrorAnswer } from './respond.js';
 
-const CHECK = RPCS.find(({ name }) => name === 'Check') as Rpc;
+const CHECK = rpcNamed('Check');
 const SCALARS = ['action', 'any_owner', 'consistent'].map((name) => fieldNamed(CHECK.input, name));
 
 /** For reverse proxies: a Check about the request's own token, answered in the status. */

@@ -1,6 +1,7 @@
 import type { TLSSocket } from 'node:tls';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Incoming } from '../../api/pipeline/incoming.js';
+import type { Presented } from '../../policy/tokens.js';
 import type { HttpAnswer } from './respond.js';
 
 export class HttpIncoming implements Incoming {
@@ -10,6 +11,7 @@ export class HttpIncoming implements Incoming {
   constructor(
     private readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
+    private readonly readCookie?: (incoming: Incoming) => Presented | undefined,
   ) {
     this.requestId = request.id;
   }
@@ -20,6 +22,10 @@ export class HttpIncoming implements Incoming {
 
   header(name: string): string | undefined {
     return this.request.raw.headers[name] as string | undefined;
+  }
+
+  cookieToken(): Presented | undefined {
+    return this.readCookie?.(this);
   }
 
   addHeader(name: string, value: string): void {

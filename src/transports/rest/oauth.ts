@@ -46,16 +46,18 @@ export function toOAuthAnswer(
   };
   const { headers } = usual;
   delete headers['www-authenticate'];
-  if (usual.status === 401 && /^basic /i.test(authorization))
+  if (code === 'invalid_client' && /^basic /i.test(authorization))
     headers['www-authenticate'] = 'Basic realm="gatehouse", error="invalid_client"';
   return {
-    status: usual.status === 403 ? 400 : usual.status,
+    status: usual.status === 403 || (usual.status === 401 && code !== 'invalid_client') ? 400 : usual.status,
     headers,
     body: JSON.stringify(messageToJson(shapeNamed('Failure'), failure)),
   };
 }
 
 function codeOf({ reason, status, message }: ServiceError): string {
+  // RFC 8693 asks for this.
+  if (message.startsWith('subject_token')) return 'invalid_request';
   if (status === 'UNAUTHENTICATED') return 'invalid_client';
   if (status === 'INTERNAL') return 'server_error';
   if (status === 'UNAVAILABLE' || status === 'RESOURCE_EXHAUSTED') return 'temporarily_unavailable';

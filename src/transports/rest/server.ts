@@ -13,8 +13,10 @@ import type { Logger } from 'pino';
 import { ByteBudget } from '../../api/pipeline/byte-budget.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { requestIdFrom } from '../../api/pipeline/request-id.js';
+import { OTP_HEADER } from '../../credentials/factors/second-factor.js';
+import type { Browsers } from '../../credentials/tokens/browsers.js';
 import { ServiceError, toServiceError } from '../../model/errors.js';
-import { SETTLE_HEADER, REVISION_HEADER } from '../../model/revision.js';
+import { REVISION_HEADER, SETTLE_HEADER } from '../../model/revision.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
 import { compressedBody, readBody } from './body.js';
@@ -24,6 +26,7 @@ import { refuseRoute } from './no-route.js';
 import { addReference } from './reference.js';
 import { toErrorAnswer } from './respond.js';
 import { addServiceRoutes, type ServiceRouteDependencies } from './service-routes.js';
+import { addSso } from './sso.js';
 import { addTranscodedRoutes } from './transcoder.js';
 
 declare module 'fastify' {
@@ -37,10 +40,10 @@ const JSON_TYPE = 'application/json';
 
 export async function createRestPort(
   pipeline: Pipeline,
-  dependencies: ServiceRouteDependencies & { settings: Settings; log: Logger },
+  dependencies: ServiceRouteDependencies & { settings: Settings; log: Logger; browsers: Browsers },
   tls: TlsOptions | undefined,
 ): Promise<Port> {
-  const { settings, log } = dependencies;
+  const { settings, log, browsers } = dependencies;
   const onError = (error: FastifyError | ServiceError, request: FastifyRequest, reply: FastifyReply) => {
     const clients = !(error instanceof ServiceError) && (error.statusCode ?? 500) < 500;
     const failure = clients ? malformed() : toServiceError(error);
@@ -63,7 +66,14 @@ export async function createRestPort(
     await app.register(cors, {
       origin: settings.corsOrigins,
       methods: ['GET', 'POST', 'PUT', 'DELETE'],
-      allowedHeaders: ['authorization', 'content-type', 'x-auth-token', 'x-request-id', SETTLE_HEADER],
+      allowedHeaders: [
+        'authorization',
+        'content-type',
+        'x-auth-token',
+        'x-request-id',
+        SETTLE_HEADER,
+        OTP_HEADER,
+      ],
       exposedHeaders: [
         'x-total-count',
         'x-request-id',
@@ -75,7 +85,8 @@ export async function createRestPort(
       maxAge: 600,
     });
   }
-  addTranscodedRoutes(app, pipeline);
+  addTranscodedRoutes(app, pipeline, browsers);
+  addSso(app, pipeline);
   addServiceRoutes(app, dependencies);
   addForwardAuth(app, pipeline);
   addReference(app);

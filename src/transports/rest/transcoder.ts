@@ -1,5 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { Incoming } from '../../api/pipeline/incoming.js';
 import type { Pipeline } from '../../api/pipeline/pipeline.js';
+import type { Browsers } from '../../credentials/tokens/browsers.js';
 import { toServiceError } from '../../model/errors.js';
 import { type Binding, BINDINGS, takesArray } from './bindings.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
@@ -12,7 +14,8 @@ import { matchTemplate } from './template.js';
 const NO_BODY = Buffer.alloc(0);
 
 /** Adds a route for every `google.api.http` option. Nothing here knows what the RPCs are about. */
-export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline): void {
+export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline, browsers: Browsers): void {
+  const session = browsers.session.bind(browsers);
   const routes = new Map<string, Binding[]>();
   for (const binding of BINDINGS) {
     const key = `${binding.method} ${binding.template.route}`;
@@ -23,7 +26,8 @@ export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline): v
     app.route({
       method,
       url: template.route,
-      handler: (request, reply) => transcode(pipeline, bindings, request, reply),
+      handler: (request, reply) =>
+        transcode(pipeline, bindings, new HttpIncoming(request, reply, session), request, reply),
     });
   }
 }
@@ -31,6 +35,7 @@ export function addTranscodedRoutes(app: FastifyInstance, pipeline: Pipeline): v
 function transcode(
   pipeline: Pipeline,
   bindings: Binding[],
+  incoming: Incoming,
   request: FastifyRequest,
   reply: FastifyReply,
 ): void {
@@ -48,7 +53,7 @@ function transcode(
   const { binding, variables } = chosen;
   const parts = { variables, body, query: queryOf(request), declaredJson: request.declaredJson };
   pipeline
-    .run(binding.rpc, new HttpIncoming(request, reply), (call) => toRequest(binding, parts, call))
+    .run(binding.rpc, incoming, (call) => toRequest(binding, parts, call))
     .then(async (response) => send(reply, await toAnswer(binding, response, request.id)))
     .catch((error: unknown) => {
       const [failure, { authorization }] = [toServiceError(error), request.headers];
