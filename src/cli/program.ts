@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { VERSION } from '../api/package-files.js';
+import { addFactorCommands } from './remote/factors.js';
 import { addGroupCommands } from './remote/groups.js';
 import { addLoginCommands } from './remote/login.js';
 import { addQuestionCommands } from './remote/questions.js';
@@ -18,6 +19,7 @@ export function createProgram(): Command {
   program.commandsGroup('Through a running server:');
   for (const add of [
     addLoginCommands,
+    addFactorCommands,
     addUserCommands,
     addGroupCommands,
     addRoleCommands,

@@ -32,3 +32,18 @@ async function askHidden(prompt: string): Promise<string> {
     process.stderr.write('\n');
   }
 }
+
+/** Sends a request, and if the server asks for a second factor sends it again with a code. */
+export async function withCode<R>(given: string | undefined, send: (otp?: string) => Promise<R>): Promise<R> {
+  try {
+    return await send(given);
+  } catch (error) {
+    if ((error as { reason?: string }).reason !== 'SECOND_FACTOR_REQUIRED') throw error;
+    return send(await askPassword('The code of your second factor'));
+  }
+}
+
+export const OTP_OPTION = [
+  '--otp <code>',
+  'The code of your second factor. Without it one is asked for when needed.',
+] as const;

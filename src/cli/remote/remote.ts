@@ -85,6 +85,8 @@ function explain({ reason, message }: GatehouseError, address = ''): string {
     return `Not logged in to ${address}. Run "gatehouse login", or set GATEHOUSE_TOKEN.`;
   if (reason === 'PASSWORD_CHANGE_REQUIRED')
     return 'The password must be changed first. Run "gatehouse password".';
+  if (reason === 'ENROLMENT_REQUIRED')
+    return 'A second factor must be added first. Run "gatehouse factors add".';
   return reason === 'UNAVAILABLE' ? `Cannot reach ${address}: ${message}` : `${message} (${reason})`;
 }
 

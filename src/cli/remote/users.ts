@@ -26,6 +26,7 @@ const COLUMNS: Columns<User> = {
 const DETAILS: Columns<User> = {
   ...COLUMNS,
   uid: (user) => user.uid,
+  source: (user) => user.source,
   'parent group': (user) => user.parentGroup,
   certificates: (user) => user.certificates,
   created: (user) => user.sis && new Date(user.sis.createdAt),
@@ -140,6 +141,19 @@ export function addUserCommands(program: Command): void {
     'rename <name> <new-name>',
     'Rename a user.',
     async (remote, _, name, newName) => show(remote, await remote.client.renameUser({ name, newName })),
+  );
+  remoteCommand<object, [string, string, string?]>(
+    users,
+    'link <name> <source> [subject]',
+    'Tie a user to a person at a source: their name in a directory, or their "sub" at an identity provider.',
+    async (remote, _, name, source, subject) =>
+      show(remote, await remote.client.linkUser({ name, source, subject })),
+  );
+  remoteCommand(
+    users,
+    'unlink <name>',
+    "Cut a user's tie to their source, and take its grants away.",
+    async (remote, _, name) => show(remote, await remote.client.linkUser({ name, source: '' })),
   );
   remoteCommand<{ revokeKeys?: boolean }>(
     users,
