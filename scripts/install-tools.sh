@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 missing=()
-for pair in chromium:chromium nginx:nginx-light curl:curl git:git tmux:tmux grpc_python_plugin:protobuf-compiler-grpc; do
+for pair in chromium:chromium nginx:nginx-light curl:curl git:git tmux:tmux slapd:slapd oathtool:oathtool grpc_python_plugin:protobuf-compiler-grpc; do
   PATH="$PATH:/usr/sbin" command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 [ -d /usr/lib/postgresql ] || command -v initdb >/dev/null || missing+=(postgresql)

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { chromium } from 'playwright-core';
 import { describeServer } from '../support/api.js';
+import { launchChromium } from '../support/chromium.js';
 import { cleanUp } from '../support/cleanup.js';
 import { ADMIN_PASSWORD, ROOT } from '../support/process.js';
-import { blocksOf, shell } from '../support/tools.js';
+import { blocksOf } from '../support/tools.js';
 
 async function emptySite() {
   const site = createServer((_request, response) =>
@@ -23,8 +23,7 @@ const settings = async () => ({ 'cors-origins': (allowedOrigin = await emptySite
 describeServer('in Chromium', settings, (api) => {
   let browser;
   before(async () => {
-    browser = await chromium.launch({ executablePath: (await shell('command -v chromium')).stdout.trim() });
-    cleanUp(() => browser.close());
+    browser = await launchChromium();
   });
 
   async function pageAt(url) {
