@@ -24,6 +24,7 @@ const PARTS = [
   'scale',
   'pressure',
   'stalls',
+  'sync',
   'writes',
   'zones',
   'freshness',

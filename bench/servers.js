@@ -1,5 +1,5 @@
 // Starts the servers that are compared, each pinned to the first core. Everything else runs on the second.
-import { spawn } from 'node:child_process';
+import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -107,6 +107,22 @@ export async function startGatehouse(kind, { scale = 1, cores, location, main = 
         .split('\n')[0],
     );
   return { ...server, grpc, rest, api, metric, startMs: performance.now() - began };
+}
+
+export const BOTH_CORES = `${SERVER_CORE},${LOAD_CORE}`;
+
+/** Another caller of a server with ten times the data. `slowest` gives its slowest check and login since it was last asked. */
+export async function startProbe(server) {
+  const key = await server.api('POST', '/users/user3/tokens', {});
+  // Its own collections would count as the server's delay, so they are kept short.
+  const probe = fork(pathOf('probe.js'), [server.grpc, key.name], {
+    execArgv: ['--single-threaded-gc', '--max-semi-space-size=1'],
+  });
+  await setTimeout(4000);
+  return {
+    slowest: async () => (probe.send('report'), (await once(probe, 'message'))[0]),
+    stop: () => probe.disconnect(),
+  };
 }
 
 export async function startCeiling() {

@@ -1,5 +1,3 @@
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -8,19 +6,18 @@ import { openStore } from '../../dist/src/server/open-store.js';
 import { ADMIN, secretOf } from '../data.js';
 import { atMost, printTable, whole } from '../measure.js';
 import {
+  BOTH_CORES,
   launch,
   LOAD_CORE,
   MAIN,
-  pathOf,
   SCRATCH,
-  SERVER_CORE,
   startGatehouse,
+  startProbe,
   storeOf,
   STORES,
 } from '../servers.js';
 
 const many = (length, make) => Array.from({ length }, (_, i) => make(i));
-const BOTH_CORES = `${SERVER_CORE},${LOAD_CORE}`;
 const PLAIN_USER = secretOf(2);
 
 /** The heaviest calls that we know of within the limits. Those that change the data come last. */
@@ -100,28 +97,22 @@ export async function run() {
     const server = await startGatehouse(store, { location, cores: BOTH_CORES });
     const client = connect({ address: server.grpc, credentials: { token: PLAIN_USER }, timeoutMs: 600_000 });
     const admin = connect({ address: server.grpc, credentials: { token: ADMIN }, timeoutMs: 600_000 });
-    const { token: key } = await admin.createToken({ username: 'user3' });
-    // Its own collections would count as the server's delay, so they are kept short.
-    const probe = fork(pathOf('probe.js'), [server.grpc, key.name], {
-      execArgv: ['--single-threaded-gc', '--max-semi-space-size=1'],
-    });
-    const slowest = async () => (probe.send('report'), (await once(probe, 'message'))[0]);
-    await setTimeout(4000);
+    const probe = await startProbe(server);
     const worst = { check: 0, login: 0 };
     const clients = { ...admin, listUsers: client.listUsers, batchCheck: client.batchCheck };
     for (const [name, call] of Object.entries(heavyCalls(server, clients, location))) {
       if (!new RegExp(process.env.BENCH_CALL ?? '').test(name)) continue;
-      await slowest();
+      await probe.slowest();
       const began = performance.now();
       await call();
       const seconds = (performance.now() - began) / 1000;
       await setTimeout(500);
-      const { check, login } = await slowest();
+      const { check, login } = await probe.slowest();
       rows.push([`${store}, ${name}`, seconds.toFixed(1), whole(check), whole(login)]);
       console.error(rows.at(-1).join(' | '));
       Object.assign(worst, { check: Math.max(worst.check, check), login: Math.max(worst.login, login) });
     }
-    probe.disconnect();
+    probe.stop();
     [client, admin].forEach((each) => each.close());
     await server.stop();
     atMost(`${store}, the slowest Check during any one call`, 50, worst.check, (ms) => `${whole(ms)} ms`);
