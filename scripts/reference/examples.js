@@ -16,6 +16,7 @@ export const EXAMPLES = {
   LinkUser: { source: 'corp' },
   Check: check,
   BatchCheck: { checks: [check] },
+  ExplainCheck: { username: 'admin', ...check },
   ListAllowedGroups: { action: 'read' },
   Watch: { subjects: [{ username: 'admin' }] },
   CreateUser: { name: 'build_bot', email: 'builds@example.com' },

@@ -69,7 +69,7 @@ const FAILURES = {
 function failureStatuses({ rpc, method, template }) {
   const applies = {
     403: !rpc.rules.sisRoute,
-    404: template.variables.length > 0 || rpc.service === 'FactorService',
+    404: template.variables.length > 0 || /^Get(Factors|Abilities)|^ListAllTokens|^Renew/.test(rpc.name),
     408: method !== 'GET',
     409: /^(Create|Update|Rename|Link)/.test(rpc.name),
     413: method !== 'GET',

@@ -40,7 +40,7 @@ export const definitionOf = (name: MethodName): MethodDefinition<object, object>
 
 /** Whether a method changes nothing, so that repeating it can do no harm. */
 export const isSafe = (name: MethodName): boolean =>
-  /^(get|list)|^(check|batchCheck|watch|whoAmI|introspectToken)$/.test(name);
+  /^(get|list)|^(check|batchCheck|explainCheck|watch|whoAmI|introspectToken)$/.test(name);
 
 export const isLogin = (name: MethodName): boolean => name === 'login' || name === 'exchange';
 

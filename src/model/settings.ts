@@ -149,6 +149,7 @@ export const SETTINGS = {
     parse.domain,
     'The domain of the sites behind a proxy. A browser that signs in gets a cookie for them.',
   ),
+  console: setting('true|false', 'true', parse.onOrOff, 'Whether the web console is served at /console.'),
   secondFactor: setting(
     'who',
     'optional',

@@ -11,8 +11,8 @@ import {
   EVERY_ACTION,
   isPersonal,
   personalName,
-  until,
   type Rights,
+  until,
   type World,
 } from './world.js';
 
@@ -115,6 +115,9 @@ const asWhenMade = (_: Rights, grant: ScopeGrant, gid: number, action: string): 
 
 const includes = (actions: string[], action: string): boolean =>
   actions[0] === EVERY_ACTION || actions.includes(action);
+
+export const roleAllows = (world: Rights, role: string, action: string): boolean =>
+  includes(actionsOf(world, role), action);
 
 /** Whether the actor may do all that the role allows in the group. */
 export function holdsAll(world: World, actor: Actor, { group, role }: Grant): boolean {

@@ -62,6 +62,8 @@ export const ROUTES = {
   check: ['POST', '/check', '*'],
   batchCheck: ['POST', '/check:batch', '*'],
   listAllowedGroups: ['POST', '/check:groups', '*'],
+  explainCheck: ['POST', '/check:explain', '*'],
+  getAbilities: ['GET', '/abilities'],
   watch: ['POST', '/watch', '*'],
   listEvents: ['GET', '/audit', '', 'events'],
 };

@@ -114,6 +114,8 @@ describeServer(
           BatchCheck: { checks: [{ action: 'read' }] },
           ListAllowedGroups: { action: 'read' },
           Watch: {},
+          ExplainCheck: { username: 'buf', action: 'read' },
+          GetAbilities: {},
         },
         ...{
           UpdateToken: { ...key, token: { desc: 'x' } },

@@ -15,6 +15,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { Grant } from "./user.js";
 import { WatchRequest, WatchResponse } from "./watch.js";
 
 /**
@@ -109,6 +110,100 @@ export interface ListAllowedGroupsResponse {
   username: string;
   /** Set if there are more groups. */
   nextPageToken: string;
+}
+
+export interface ExplainCheckRequest {
+  /** Whom it is about. */
+  username: string;
+  action: string;
+  owners: string[];
+  /** One owner is enough. */
+  anyOwner: boolean;
+}
+
+export interface ExplainCheckResponse {
+  /** As Check would answer. */
+  allowed: boolean;
+  reason: string;
+  /** One for each owner, in order. */
+  owners: OwnerExplanation[];
+}
+
+/** Whether the user has the action in one group. */
+export interface OwnerExplanation {
+  owner: string;
+  allowed: boolean;
+  /**
+   * The groups from the top down to the owner, as far as the caller may know them. Empty if there is
+   * no such group.
+   */
+  path: string[];
+  /** The nearest grant that allows it. A super user needs none. */
+  grant?: Grant | undefined;
+}
+
+export interface GetAbilitiesRequest {
+  /** Also say what the caller may do to this user. */
+  username: string;
+  /** And to this group. */
+  group: string;
+}
+
+export interface GetAbilitiesResponse {
+  general: GeneralAbilities | undefined;
+  user?: UserAbilities | undefined;
+  group?: GroupAbilities | undefined;
+}
+
+/** What the caller may do at all. */
+export interface GeneralAbilities {
+  /** Read every user and group. */
+  readAll: boolean;
+  /** Manage some users or groups. */
+  manage: boolean;
+  /** Manage every user and group, and create groups at the top. */
+  manageAll: boolean;
+  changeRoles: boolean;
+}
+
+/** What the caller may do to a user. */
+export interface UserAbilities {
+  /** Change the email and real name. */
+  editProfile: boolean;
+  /** Change `super_user` and `parent_group`. */
+  editAccount: boolean;
+  /** Disable or enable them. */
+  disable: boolean;
+  delete: boolean;
+  rename: boolean;
+  resetPassword: boolean;
+  /** Call ChangePassword, which is for oneself. */
+  changePassword: boolean;
+  /** List and end their tokens. */
+  manageTokens: boolean;
+  createKey: boolean;
+  listFactors: boolean;
+  /** Enrol and remove factors, which is for oneself. */
+  changeFactors: boolean;
+  clearFactors: boolean;
+  link: boolean;
+  /** Give them a role in some group. */
+  grant: boolean;
+  /** The groups of their grants in which the caller may take a role away. */
+  revokeIn: string[];
+}
+
+/** What the caller may do to a group. */
+export interface GroupAbilities {
+  /** Change its description. */
+  edit: boolean;
+  setQuotas: boolean;
+  /** Move it away from its parent. */
+  move: boolean;
+  delete: boolean;
+  addSubgroup: boolean;
+  listMembers: boolean;
+  changeMembers: boolean;
 }
 
 function createBaseCheckRequest(): CheckRequest {
@@ -725,6 +820,884 @@ export const ListAllowedGroupsResponse: MessageFns<ListAllowedGroupsResponse> = 
   },
 };
 
+function createBaseExplainCheckRequest(): ExplainCheckRequest {
+  return { username: "", action: "", owners: [], anyOwner: false };
+}
+
+export const ExplainCheckRequest: MessageFns<ExplainCheckRequest> = {
+  encode(message: ExplainCheckRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.username !== "") {
+      writer.uint32(10).string(message.username);
+    }
+    if (message.action !== "") {
+      writer.uint32(18).string(message.action);
+    }
+    for (const v of message.owners) {
+      writer.uint32(26).string(v!);
+    }
+    if (message.anyOwner !== false) {
+      writer.uint32(32).bool(message.anyOwner);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExplainCheckRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExplainCheckRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.action = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.owners.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.anyOwner = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExplainCheckRequest>): ExplainCheckRequest {
+    return ExplainCheckRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExplainCheckRequest>): ExplainCheckRequest {
+    const message = createBaseExplainCheckRequest();
+    message.username = object.username ?? "";
+    message.action = object.action ?? "";
+    message.owners = object.owners?.map((e) => e) || [];
+    message.anyOwner = object.anyOwner ?? false;
+    return message;
+  },
+};
+
+function createBaseExplainCheckResponse(): ExplainCheckResponse {
+  return { allowed: false, reason: "", owners: [] };
+}
+
+export const ExplainCheckResponse: MessageFns<ExplainCheckResponse> = {
+  encode(message: ExplainCheckResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.allowed !== false) {
+      writer.uint32(8).bool(message.allowed);
+    }
+    if (message.reason !== "") {
+      writer.uint32(18).string(message.reason);
+    }
+    for (const v of message.owners) {
+      OwnerExplanation.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExplainCheckResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExplainCheckResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.allowed = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.owners.push(OwnerExplanation.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExplainCheckResponse>): ExplainCheckResponse {
+    return ExplainCheckResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExplainCheckResponse>): ExplainCheckResponse {
+    const message = createBaseExplainCheckResponse();
+    message.allowed = object.allowed ?? false;
+    message.reason = object.reason ?? "";
+    message.owners = object.owners?.map((e) => OwnerExplanation.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseOwnerExplanation(): OwnerExplanation {
+  return { owner: "", allowed: false, path: [], grant: undefined };
+}
+
+export const OwnerExplanation: MessageFns<OwnerExplanation> = {
+  encode(message: OwnerExplanation, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.owner !== "") {
+      writer.uint32(10).string(message.owner);
+    }
+    if (message.allowed !== false) {
+      writer.uint32(16).bool(message.allowed);
+    }
+    for (const v of message.path) {
+      writer.uint32(26).string(v!);
+    }
+    if (message.grant !== undefined) {
+      Grant.encode(message.grant, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OwnerExplanation {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOwnerExplanation();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.allowed = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.path.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.grant = Grant.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<OwnerExplanation>): OwnerExplanation {
+    return OwnerExplanation.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<OwnerExplanation>): OwnerExplanation {
+    const message = createBaseOwnerExplanation();
+    message.owner = object.owner ?? "";
+    message.allowed = object.allowed ?? false;
+    message.path = object.path?.map((e) => e) || [];
+    message.grant = (object.grant !== undefined && object.grant !== null) ? Grant.fromPartial(object.grant) : undefined;
+    return message;
+  },
+};
+
+function createBaseGetAbilitiesRequest(): GetAbilitiesRequest {
+  return { username: "", group: "" };
+}
+
+export const GetAbilitiesRequest: MessageFns<GetAbilitiesRequest> = {
+  encode(message: GetAbilitiesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.username !== "") {
+      writer.uint32(10).string(message.username);
+    }
+    if (message.group !== "") {
+      writer.uint32(18).string(message.group);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetAbilitiesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetAbilitiesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.group = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetAbilitiesRequest>): GetAbilitiesRequest {
+    return GetAbilitiesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetAbilitiesRequest>): GetAbilitiesRequest {
+    const message = createBaseGetAbilitiesRequest();
+    message.username = object.username ?? "";
+    message.group = object.group ?? "";
+    return message;
+  },
+};
+
+function createBaseGetAbilitiesResponse(): GetAbilitiesResponse {
+  return { general: undefined, user: undefined, group: undefined };
+}
+
+export const GetAbilitiesResponse: MessageFns<GetAbilitiesResponse> = {
+  encode(message: GetAbilitiesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.general !== undefined) {
+      GeneralAbilities.encode(message.general, writer.uint32(10).fork()).join();
+    }
+    if (message.user !== undefined) {
+      UserAbilities.encode(message.user, writer.uint32(18).fork()).join();
+    }
+    if (message.group !== undefined) {
+      GroupAbilities.encode(message.group, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetAbilitiesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetAbilitiesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.general = GeneralAbilities.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.user = UserAbilities.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.group = GroupAbilities.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetAbilitiesResponse>): GetAbilitiesResponse {
+    return GetAbilitiesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetAbilitiesResponse>): GetAbilitiesResponse {
+    const message = createBaseGetAbilitiesResponse();
+    message.general = (object.general !== undefined && object.general !== null)
+      ? GeneralAbilities.fromPartial(object.general)
+      : undefined;
+    message.user = (object.user !== undefined && object.user !== null)
+      ? UserAbilities.fromPartial(object.user)
+      : undefined;
+    message.group = (object.group !== undefined && object.group !== null)
+      ? GroupAbilities.fromPartial(object.group)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseGeneralAbilities(): GeneralAbilities {
+  return { readAll: false, manage: false, manageAll: false, changeRoles: false };
+}
+
+export const GeneralAbilities: MessageFns<GeneralAbilities> = {
+  encode(message: GeneralAbilities, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.readAll !== false) {
+      writer.uint32(8).bool(message.readAll);
+    }
+    if (message.manage !== false) {
+      writer.uint32(16).bool(message.manage);
+    }
+    if (message.manageAll !== false) {
+      writer.uint32(24).bool(message.manageAll);
+    }
+    if (message.changeRoles !== false) {
+      writer.uint32(32).bool(message.changeRoles);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GeneralAbilities {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGeneralAbilities();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.readAll = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.manage = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.manageAll = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.changeRoles = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GeneralAbilities>): GeneralAbilities {
+    return GeneralAbilities.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GeneralAbilities>): GeneralAbilities {
+    const message = createBaseGeneralAbilities();
+    message.readAll = object.readAll ?? false;
+    message.manage = object.manage ?? false;
+    message.manageAll = object.manageAll ?? false;
+    message.changeRoles = object.changeRoles ?? false;
+    return message;
+  },
+};
+
+function createBaseUserAbilities(): UserAbilities {
+  return {
+    editProfile: false,
+    editAccount: false,
+    disable: false,
+    delete: false,
+    rename: false,
+    resetPassword: false,
+    changePassword: false,
+    manageTokens: false,
+    createKey: false,
+    listFactors: false,
+    changeFactors: false,
+    clearFactors: false,
+    link: false,
+    grant: false,
+    revokeIn: [],
+  };
+}
+
+export const UserAbilities: MessageFns<UserAbilities> = {
+  encode(message: UserAbilities, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.editProfile !== false) {
+      writer.uint32(8).bool(message.editProfile);
+    }
+    if (message.editAccount !== false) {
+      writer.uint32(16).bool(message.editAccount);
+    }
+    if (message.disable !== false) {
+      writer.uint32(24).bool(message.disable);
+    }
+    if (message.delete !== false) {
+      writer.uint32(32).bool(message.delete);
+    }
+    if (message.rename !== false) {
+      writer.uint32(40).bool(message.rename);
+    }
+    if (message.resetPassword !== false) {
+      writer.uint32(48).bool(message.resetPassword);
+    }
+    if (message.changePassword !== false) {
+      writer.uint32(56).bool(message.changePassword);
+    }
+    if (message.manageTokens !== false) {
+      writer.uint32(64).bool(message.manageTokens);
+    }
+    if (message.createKey !== false) {
+      writer.uint32(72).bool(message.createKey);
+    }
+    if (message.listFactors !== false) {
+      writer.uint32(80).bool(message.listFactors);
+    }
+    if (message.changeFactors !== false) {
+      writer.uint32(88).bool(message.changeFactors);
+    }
+    if (message.clearFactors !== false) {
+      writer.uint32(96).bool(message.clearFactors);
+    }
+    if (message.link !== false) {
+      writer.uint32(104).bool(message.link);
+    }
+    if (message.grant !== false) {
+      writer.uint32(112).bool(message.grant);
+    }
+    for (const v of message.revokeIn) {
+      writer.uint32(122).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UserAbilities {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUserAbilities();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.editProfile = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.editAccount = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.disable = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.delete = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.rename = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.resetPassword = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.changePassword = reader.bool();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.manageTokens = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.createKey = reader.bool();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.listFactors = reader.bool();
+            continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.changeFactors = reader.bool();
+            continue;
+          }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.clearFactors = reader.bool();
+            continue;
+          }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.link = reader.bool();
+            continue;
+          }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.grant = reader.bool();
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.revokeIn.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UserAbilities>): UserAbilities {
+    return UserAbilities.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UserAbilities>): UserAbilities {
+    const message = createBaseUserAbilities();
+    message.editProfile = object.editProfile ?? false;
+    message.editAccount = object.editAccount ?? false;
+    message.disable = object.disable ?? false;
+    message.delete = object.delete ?? false;
+    message.rename = object.rename ?? false;
+    message.resetPassword = object.resetPassword ?? false;
+    message.changePassword = object.changePassword ?? false;
+    message.manageTokens = object.manageTokens ?? false;
+    message.createKey = object.createKey ?? false;
+    message.listFactors = object.listFactors ?? false;
+    message.changeFactors = object.changeFactors ?? false;
+    message.clearFactors = object.clearFactors ?? false;
+    message.link = object.link ?? false;
+    message.grant = object.grant ?? false;
+    message.revokeIn = object.revokeIn?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseGroupAbilities(): GroupAbilities {
+  return {
+    edit: false,
+    setQuotas: false,
+    move: false,
+    delete: false,
+    addSubgroup: false,
+    listMembers: false,
+    changeMembers: false,
+  };
+}
+
+export const GroupAbilities: MessageFns<GroupAbilities> = {
+  encode(message: GroupAbilities, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.edit !== false) {
+      writer.uint32(8).bool(message.edit);
+    }
+    if (message.setQuotas !== false) {
+      writer.uint32(16).bool(message.setQuotas);
+    }
+    if (message.move !== false) {
+      writer.uint32(24).bool(message.move);
+    }
+    if (message.delete !== false) {
+      writer.uint32(32).bool(message.delete);
+    }
+    if (message.addSubgroup !== false) {
+      writer.uint32(40).bool(message.addSubgroup);
+    }
+    if (message.listMembers !== false) {
+      writer.uint32(48).bool(message.listMembers);
+    }
+    if (message.changeMembers !== false) {
+      writer.uint32(56).bool(message.changeMembers);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GroupAbilities {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGroupAbilities();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.edit = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.setQuotas = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.move = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.delete = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.addSubgroup = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.listMembers = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.changeMembers = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GroupAbilities>): GroupAbilities {
+    return GroupAbilities.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GroupAbilities>): GroupAbilities {
+    const message = createBaseGroupAbilities();
+    message.edit = object.edit ?? false;
+    message.setQuotas = object.setQuotas ?? false;
+    message.move = object.move ?? false;
+    message.delete = object.delete ?? false;
+    message.addSubgroup = object.addSubgroup ?? false;
+    message.listMembers = object.listMembers ?? false;
+    message.changeMembers = object.changeMembers ?? false;
+    return message;
+  },
+};
+
 /** Decides whether someone may act on an object. */
 export type AccessServiceService = typeof AccessServiceService;
 export const AccessServiceService = {
@@ -761,6 +1734,34 @@ export const AccessServiceService = {
     responseDeserialize: (value: Buffer): ListAllowedGroupsResponse => ListAllowedGroupsResponse.decode(value),
   },
   /**
+   * Decides for a user as Check does, and lays out why: for each owner the groups above it, and the
+   * grant that counted.
+   */
+  explainCheck: {
+    path: "/gatehouse.v1.AccessService/ExplainCheck" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ExplainCheckRequest): Buffer => Buffer.from(ExplainCheckRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ExplainCheckRequest => ExplainCheckRequest.decode(value),
+    responseSerialize: (value: ExplainCheckResponse): Buffer =>
+      Buffer.from(ExplainCheckResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ExplainCheckResponse => ExplainCheckResponse.decode(value),
+  },
+  /**
+   * Says what the caller may do in Gatehouse itself, so that a user interface offers no more. The
+   * calls themselves still judge each request.
+   */
+  getAbilities: {
+    path: "/gatehouse.v1.AccessService/GetAbilities" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetAbilitiesRequest): Buffer => Buffer.from(GetAbilitiesRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetAbilitiesRequest => GetAbilitiesRequest.decode(value),
+    responseSerialize: (value: GetAbilitiesResponse): Buffer =>
+      Buffer.from(GetAbilitiesResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetAbilitiesResponse => GetAbilitiesResponse.decode(value),
+  },
+  /**
    * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its
    * own process. It takes the right to read every user and group.
    */
@@ -782,6 +1783,16 @@ export interface AccessServiceServer extends UntypedServiceImplementation {
   batchCheck: handleUnaryCall<BatchCheckRequest, BatchCheckResponse>;
   /** Lists every group in which the subject has an action, to filter a list of objects by their owners. */
   listAllowedGroups: handleUnaryCall<ListAllowedGroupsRequest, ListAllowedGroupsResponse>;
+  /**
+   * Decides for a user as Check does, and lays out why: for each owner the groups above it, and the
+   * grant that counted.
+   */
+  explainCheck: handleUnaryCall<ExplainCheckRequest, ExplainCheckResponse>;
+  /**
+   * Says what the caller may do in Gatehouse itself, so that a user interface offers no more. The
+   * calls themselves still judge each request.
+   */
+  getAbilities: handleUnaryCall<GetAbilitiesRequest, GetAbilitiesResponse>;
   /**
    * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its
    * own process. It takes the right to read every user and group.
@@ -837,6 +1848,44 @@ export interface AccessServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ListAllowedGroupsResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Decides for a user as Check does, and lays out why: for each owner the groups above it, and the
+   * grant that counted.
+   */
+  explainCheck(
+    request: ExplainCheckRequest,
+    callback: (error: ServiceError | null, response: ExplainCheckResponse) => void,
+  ): ClientUnaryCall;
+  explainCheck(
+    request: ExplainCheckRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ExplainCheckResponse) => void,
+  ): ClientUnaryCall;
+  explainCheck(
+    request: ExplainCheckRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ExplainCheckResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * Says what the caller may do in Gatehouse itself, so that a user interface offers no more. The
+   * calls themselves still judge each request.
+   */
+  getAbilities(
+    request: GetAbilitiesRequest,
+    callback: (error: ServiceError | null, response: GetAbilitiesResponse) => void,
+  ): ClientUnaryCall;
+  getAbilities(
+    request: GetAbilitiesRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetAbilitiesResponse) => void,
+  ): ClientUnaryCall;
+  getAbilities(
+    request: GetAbilitiesRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetAbilitiesResponse) => void,
   ): ClientUnaryCall;
   /**
    * Follows the groups, the roles and chosen subjects by long polls, for a client that decides in its

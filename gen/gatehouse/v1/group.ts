@@ -45,7 +45,11 @@ export interface Group {
   /** Counts the changes to this group, from 0. */
   version: number;
   /** When it was made and changed. */
-  sis: Provenance | undefined;
+  sis:
+    | Provenance
+    | undefined;
+  /** How many groups are right below it. Only in a list with `below`. */
+  subgroupCount?: number | undefined;
 }
 
 export interface Group_QuotasEntry {
@@ -99,6 +103,10 @@ export interface ListGroupsRequest {
   offset: number;
   /** The `next_page_token` of the page before, with the same `q` and `sort`. */
   pageToken: string;
+  /** Only the groups in which the caller has this action. */
+  action: string;
+  /** Only the groups right below this one. If it is empty, the topmost of those that would be listed. */
+  below?: string | undefined;
 }
 
 export interface ListGroupsResponse {
@@ -185,6 +193,10 @@ export interface ListMembersRequest {
   offset: number;
   /** The `next_page_token` of the page before, with the same `q` and `sort`. */
   pageToken: string;
+  /** Only those who can do this action: the role has it, and they are not disabled. */
+  action: string;
+  /** Include the roles that were given in the groups below. */
+  subgroups: boolean;
 }
 
 export interface ListMembersResponse {
@@ -243,7 +255,17 @@ export interface RemoveMemberResponse {
 }
 
 function createBaseGroup(): Group {
-  return { name: "", gid: 0, parent: "", desc: "", quotas: {}, ownQuotas: {}, version: 0, sis: undefined };
+  return {
+    name: "",
+    gid: 0,
+    parent: "",
+    desc: "",
+    quotas: {},
+    ownQuotas: {},
+    version: 0,
+    sis: undefined,
+    subgroupCount: undefined,
+  };
 }
 
 export const Group: MessageFns<Group> = {
@@ -271,6 +293,9 @@ export const Group: MessageFns<Group> = {
     }
     if (message.sis !== undefined) {
       Provenance.encode(message.sis, writer.uint32(66).fork()).join();
+    }
+    if (message.subgroupCount !== undefined) {
+      writer.uint32(72).uint32(message.subgroupCount);
     }
     return writer;
   },
@@ -358,6 +383,14 @@ export const Group: MessageFns<Group> = {
             message.sis = Provenance.decode(reader, reader.uint32());
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.subgroupCount = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -399,6 +432,7 @@ export const Group: MessageFns<Group> = {
     );
     message.version = object.version ?? 0;
     message.sis = (object.sis !== undefined && object.sis !== null) ? Provenance.fromPartial(object.sis) : undefined;
+    message.subgroupCount = object.subgroupCount ?? undefined;
     return message;
   },
 };
@@ -712,7 +746,7 @@ export const Membership: MessageFns<Membership> = {
 };
 
 function createBaseListGroupsRequest(): ListGroupsRequest {
-  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "" };
+  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "", action: "", below: undefined };
 }
 
 export const ListGroupsRequest: MessageFns<ListGroupsRequest> = {
@@ -734,6 +768,12 @@ export const ListGroupsRequest: MessageFns<ListGroupsRequest> = {
     }
     if (message.pageToken !== "") {
       writer.uint32(50).string(message.pageToken);
+    }
+    if (message.action !== "") {
+      writer.uint32(58).string(message.action);
+    }
+    if (message.below !== undefined) {
+      writer.uint32(66).string(message.below);
     }
     return writer;
   },
@@ -799,6 +839,22 @@ export const ListGroupsRequest: MessageFns<ListGroupsRequest> = {
             message.pageToken = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.action = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.below = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -822,6 +878,8 @@ export const ListGroupsRequest: MessageFns<ListGroupsRequest> = {
     message.limit = object.limit ?? 0;
     message.offset = object.offset ?? 0;
     message.pageToken = object.pageToken ?? "";
+    message.action = object.action ?? "";
+    message.below = object.below ?? undefined;
     return message;
   },
 };
@@ -1430,7 +1488,18 @@ export const DeleteGroupResponse: MessageFns<DeleteGroupResponse> = {
 };
 
 function createBaseListMembersRequest(): ListMembersRequest {
-  return { group: "", inherited: false, q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "" };
+  return {
+    group: "",
+    inherited: false,
+    q: "",
+    sort: "",
+    fields: "",
+    limit: 0,
+    offset: 0,
+    pageToken: "",
+    action: "",
+    subgroups: false,
+  };
 }
 
 export const ListMembersRequest: MessageFns<ListMembersRequest> = {
@@ -1458,6 +1527,12 @@ export const ListMembersRequest: MessageFns<ListMembersRequest> = {
     }
     if (message.pageToken !== "") {
       writer.uint32(66).string(message.pageToken);
+    }
+    if (message.action !== "") {
+      writer.uint32(74).string(message.action);
+    }
+    if (message.subgroups !== false) {
+      writer.uint32(80).bool(message.subgroups);
     }
     return writer;
   },
@@ -1539,6 +1614,22 @@ export const ListMembersRequest: MessageFns<ListMembersRequest> = {
             message.pageToken = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.action = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.subgroups = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1564,6 +1655,8 @@ export const ListMembersRequest: MessageFns<ListMembersRequest> = {
     message.limit = object.limit ?? 0;
     message.offset = object.offset ?? 0;
     message.pageToken = object.pageToken ?? "";
+    message.action = object.action ?? "";
+    message.subgroups = object.subgroups ?? false;
     return message;
   },
 };

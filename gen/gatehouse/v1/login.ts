@@ -128,6 +128,8 @@ export interface RefreshResponse {
 }
 
 export interface WhoAmIRequest {
+  /** Leaves out `actions`, which may name every group. */
+  brief: boolean;
 }
 
 export interface WhoAmIResponse {
@@ -1262,11 +1264,14 @@ export const RefreshResponse: MessageFns<RefreshResponse> = {
 };
 
 function createBaseWhoAmIRequest(): WhoAmIRequest {
-  return {};
+  return { brief: false };
 }
 
 export const WhoAmIRequest: MessageFns<WhoAmIRequest> = {
-  encode(_: WhoAmIRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: WhoAmIRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.brief !== false) {
+      writer.uint32(8).bool(message.brief);
+    }
     return writer;
   },
 
@@ -1283,6 +1288,14 @@ export const WhoAmIRequest: MessageFns<WhoAmIRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.brief = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1298,8 +1311,9 @@ export const WhoAmIRequest: MessageFns<WhoAmIRequest> = {
   create(base?: DeepPartial<WhoAmIRequest>): WhoAmIRequest {
     return WhoAmIRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<WhoAmIRequest>): WhoAmIRequest {
+  fromPartial(object: DeepPartial<WhoAmIRequest>): WhoAmIRequest {
     const message = createBaseWhoAmIRequest();
+    message.brief = object.brief ?? false;
     return message;
   },
 };

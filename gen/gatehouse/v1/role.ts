@@ -84,7 +84,11 @@ export interface UpdateRoleRequest {
    * The fields to change. Without it, those that are not empty or false change. Over REST it is
    * the keys of the body.
    */
-  updateMask: string[] | undefined;
+  updateMask:
+    | string[]
+    | undefined;
+  /** A filter, like `q`. The update fails with FAILED_PRECONDITION unless the role matches it. */
+  cas?: string | undefined;
 }
 
 export interface UpdateRoleResponse {
@@ -606,7 +610,7 @@ export const CreateRoleResponse: MessageFns<CreateRoleResponse> = {
 };
 
 function createBaseUpdateRoleRequest(): UpdateRoleRequest {
-  return { name: "", role: undefined, updateMask: undefined };
+  return { name: "", role: undefined, updateMask: undefined, cas: undefined };
 }
 
 export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
@@ -619,6 +623,9 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
     }
     if (message.updateMask !== undefined) {
       FieldMask.encode(FieldMask.wrap(message.updateMask), writer.uint32(26).fork()).join();
+    }
+    if (message.cas !== undefined) {
+      writer.uint32(34).string(message.cas);
     }
     return writer;
   },
@@ -660,6 +667,14 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
             message.updateMask = FieldMask.unwrap(FieldMask.decode(reader, reader.uint32()));
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.cas = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -680,6 +695,7 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
     message.name = object.name ?? "";
     message.role = (object.role !== undefined && object.role !== null) ? Role.fromPartial(object.role) : undefined;
     message.updateMask = object.updateMask ?? undefined;
+    message.cas = object.cas ?? undefined;
     return message;
   },
 };

@@ -176,6 +176,8 @@ export interface ListAllTokensRequest {
   offset: number;
   /** The `next_page_token` of the page before, with the same `q` and `sort`. */
   pageToken: string;
+  /** Only the tokens of others that RevokeTokens would end for this user with `issued`. */
+  issuedBy: string;
 }
 
 export interface ListAllTokensResponse {
@@ -1224,7 +1226,7 @@ export const BatchDeleteTokensResponse: MessageFns<BatchDeleteTokensResponse> = 
 };
 
 function createBaseListAllTokensRequest(): ListAllTokensRequest {
-  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "" };
+  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "", issuedBy: "" };
 }
 
 export const ListAllTokensRequest: MessageFns<ListAllTokensRequest> = {
@@ -1246,6 +1248,9 @@ export const ListAllTokensRequest: MessageFns<ListAllTokensRequest> = {
     }
     if (message.pageToken !== "") {
       writer.uint32(50).string(message.pageToken);
+    }
+    if (message.issuedBy !== "") {
+      writer.uint32(58).string(message.issuedBy);
     }
     return writer;
   },
@@ -1311,6 +1316,14 @@ export const ListAllTokensRequest: MessageFns<ListAllTokensRequest> = {
             message.pageToken = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.issuedBy = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1334,6 +1347,7 @@ export const ListAllTokensRequest: MessageFns<ListAllTokensRequest> = {
     message.limit = object.limit ?? 0;
     message.offset = object.offset ?? 0;
     message.pageToken = object.pageToken ?? "";
+    message.issuedBy = object.issuedBy ?? "";
     return message;
   },
 };

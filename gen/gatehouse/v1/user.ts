@@ -129,6 +129,8 @@ export interface ListUsersRequest {
   offset: number;
   /** The `next_page_token` of the page before, with the same `q` and `sort`. */
   pageToken: string;
+  /** Only the users whom the caller manages. */
+  managed: boolean;
 }
 
 export interface ListUsersResponse {
@@ -897,7 +899,7 @@ export const UserFailure: MessageFns<UserFailure> = {
 };
 
 function createBaseListUsersRequest(): ListUsersRequest {
-  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "" };
+  return { q: "", sort: "", fields: "", limit: 0, offset: 0, pageToken: "", managed: false };
 }
 
 export const ListUsersRequest: MessageFns<ListUsersRequest> = {
@@ -919,6 +921,9 @@ export const ListUsersRequest: MessageFns<ListUsersRequest> = {
     }
     if (message.pageToken !== "") {
       writer.uint32(50).string(message.pageToken);
+    }
+    if (message.managed !== false) {
+      writer.uint32(56).bool(message.managed);
     }
     return writer;
   },
@@ -984,6 +989,14 @@ export const ListUsersRequest: MessageFns<ListUsersRequest> = {
             message.pageToken = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.managed = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1007,6 +1020,7 @@ export const ListUsersRequest: MessageFns<ListUsersRequest> = {
     message.limit = object.limit ?? 0;
     message.offset = object.offset ?? 0;
     message.pageToken = object.pageToken ?? "";
+    message.managed = object.managed ?? false;
     return message;
   },
 };

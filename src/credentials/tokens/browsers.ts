@@ -11,7 +11,7 @@ interface Headers {
 
 /** No other origin can send this, since CORS never allows it. */
 const OWN_PAGE_HEADER = 'x-gatehouse-console';
-const SITE_COOKIE = 'gatehouse_site';
+const [SESSION_COOKIE, SITE_COOKIE] = ['gatehouse_session', 'gatehouse_site'];
 
 /**
  * One token stands behind a browser's two cookies. The session's is its secret, the sites' is the hash of that, and
@@ -48,7 +48,7 @@ export class Browsers {
 
   /** The token of the console's cookie, on a call to the API. */
   session(request: Headers): Presented | undefined {
-    const secret = this.isFromOwnPage(request) ? this.read(request, 'gatehouse_session') : undefined;
+    const secret = this.isFromOwnPage(request) ? this.read(request, SESSION_COOKIE) : undefined;
     return secret ? { hash: sessionHash(secret) } : undefined;
   }
 
@@ -61,9 +61,24 @@ export class Browsers {
   /** The `set-cookie` headers that give a browser a session, or with no secret end it. */
   sessionCookies(secret = '', expiresAt = 0): string[] {
     const { cookieDomain: domain } = this.settings;
-    const own = this.cookie('gatehouse_session', secret, expiresAt, 'strict');
+    const own = this.cookie(SESSION_COOKIE, secret, expiresAt, 'strict');
     const options = { ...this.attributes(expiresAt), domain, sameSite: 'lax' as const };
     return domain ? [own, serialize(SITE_COOKIE, secret && hashSecret(secret), options)] : [own];
+  }
+
+  /** A session that began before `cookie-domain` was set lacks the sites' cookie, and would be sent to and fro. */
+  lackingCookies(request: Headers, { hashes, expiresAt }: Token): string[] {
+    const lacks =
+      this.settings.cookieDomain &&
+      this.session(request)?.hash === hashes[0] &&
+      this.site(request)?.hash !== hashes[0];
+    return lacks ? this.sessionCookies(this.read(request, SESSION_COOKIE), expiresAt) : [];
+  }
+
+  /** Where a browser signs in that was on its way to `url`, if it may be sent back there. */
+  signInAddress(url: string): string | undefined {
+    const back = this.settings.cookieDomain && URL.canParse(url) && this.returnAddress(url);
+    return back ? new URL(`console/?return_to=${encodeURIComponent(back.href)}`, this.base).href : undefined;
   }
 
   /** The header that sets a cookie for this host alone. */

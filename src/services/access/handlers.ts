@@ -4,9 +4,10 @@ import type { Metrics } from '../../api/pipeline/metrics.js';
 import { worldWith } from '../../directory/personal-groups.js';
 import { answer, assertQuestion } from '../../policy/answer.js';
 import { readsEverything } from '../../policy/reading.js';
-import { type Holder } from '../../policy/tokens.js';
+import type { Holder } from '../../policy/tokens.js';
 import { isPersonal } from '../../policy/world.js';
 import { listAllowedGroups } from './allowed-groups.js';
+import { explainCheck, getAbilities } from './explain.js';
 import { type Dependencies, Subjects } from './subjects.js';
 import { watchHandler } from './watch.js';
 
@@ -57,6 +58,10 @@ export function accessHandlers(dependencies: Dependencies & { metrics: Metrics }
     },
 
     listAllowedGroups: (request, call) => listAllowedGroups(dependencies, subjects, request, call),
+
+    explainCheck: (request, call) => explainCheck(dependencies, subjects, request, call),
+
+    getAbilities: (request, call) => getAbilities(dependencies, request, call),
 
     watch: watchHandler(dependencies, subjects),
   };

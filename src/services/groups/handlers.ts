@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Group as GroupMessage } from '../../../gen/gatehouse/v1/group.js';
 import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
-import type { Call } from '../../api/pipeline/call.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
@@ -10,13 +10,16 @@ import { authorOf } from '../../directory/author.js';
 import { requireGroup } from '../../directory/find-group.js';
 import { draftGroup, insertGroup, removeGroup, saveGroup } from '../../directory/groups.js';
 import { effectiveQuotas } from '../../directory/quotas.js';
-import { required } from '../../model/errors.js';
+import { assertShort, required } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
 import { toQuotaMap, toQuotas } from '../../model/maps.js';
 import type { Group } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { may } from '../../policy/actions.js';
 import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
 import { mayReadGroup, readsEverything } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
+import type { Overview } from '../../policy/tree.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { isPersonal, type World } from '../../policy/world.js';
 import type { Store } from '../../store/store.js';
@@ -31,6 +34,9 @@ function toGroupMessage(world: World, group: Group): GroupMessage {
   const quotas = { quotas: effectiveQuotas(world, group), ownQuotas: toQuotaMap(group.quotas) };
   return { name, gid, parent, desc, ...quotas, version, sis: toProvenance(group) };
 }
+
+const subgroupCount = (world: Overview, name: string): number =>
+  [...world.childrenOf(name)].filter((child) => world.group(child)).length;
 
 interface Dependencies {
   store: Store;
@@ -55,15 +61,30 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
     async listGroups(request, call) {
       const { caller } = call;
       const { world } = store.cache;
+      const { action, below } = request;
+      assertShort('action', action, LIMITS.actionLength);
+      const listed = (name: string) =>
+        mayReadGroup(world, viewer(caller), name) === ALLOWED &&
+        (!action || may(world, callerOf(call), action, name));
+      const isRight = ({ parent }: Group) =>
+        below ? listed(parent) : below === undefined || !parent || !listed(parent);
+      const counted = (group: Group) =>
+        below === undefined ? {} : { subgroupCount: subgroupCount(world, group.name) };
       const { items, ...page } = await list(call, request, {
         shape: GROUP,
         order: 'name',
-        candidates: () => [...world.groups.values()],
+        candidates: () =>
+          below
+            ? [...world.childrenOf(below)].flatMap((name) => world.group(name) ?? [])
+            : [...world.groups.values()],
         show: (group) =>
-          mayReadGroup(world, viewer(caller), group.name) === ALLOWED
-            ? toGroupMessage(world, group)
+          listed(group.name) && isRight(group)
+            ? Object.assign(toGroupMessage(world, group), counted(group))
             : undefined,
-        table: readsEverything(viewer(caller)) ? store.sized('groups') : undefined,
+        table:
+          readsEverything(viewer(caller)) && !action && below === undefined
+            ? store.sized('groups')
+            : undefined,
       });
       return { groups: items, ...page };
     },

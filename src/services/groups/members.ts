@@ -13,6 +13,7 @@ import { LIMITS } from '../../model/limits.js';
 import { localGrant } from '../../model/maps.js';
 import { type Grant, LOCAL } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
+import { roleAllows } from '../../policy/actions.js';
 import {
   counts,
   grantsIn,
@@ -24,6 +25,7 @@ import {
 } from '../../policy/grants.js';
 import { mayListMembers, mayReadUser } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
+import { groupsBelow } from '../../policy/tree.js';
 import { mayChangeMembers, maySetRole, staysWithSuperUsers } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { ALL, isPersonal, type World } from '../../policy/world.js';
@@ -119,15 +121,22 @@ export function memberHandlers({
 
   return {
     async listMembers(request, call) {
-      const { group, inherited } = request;
+      const { group, inherited, subgroups, action } = request;
       const world = await worldOf(store.cache, call.caller, group);
       assertAllowed(mayListMembers(world, viewer(call.caller), group));
       const { items, ...page } = await list(call, request, {
         shape: MEMBERSHIP,
         order: `username,${TIE_BREAK}`,
-        candidates: () =>
-          membersOf({ directory: store.cache, world, users: store.tables.users }, group, inherited),
-        show: (member) => member,
+        async *candidates() {
+          const among = { directory: store.cache, world, users: store.tables.users };
+          yield* membersOf(among, group, inherited);
+          for (const { name } of subgroups ? groupsBelow(store.cache.world, [group]) : []) {
+            await call.pause();
+            if (name !== group) yield* membersOf(among, name, false);
+          }
+        },
+        show: (member) =>
+          !action || (!member.disabled && roleAllows(world, member.role, action)) ? member : undefined,
       });
       return { members: items, ...page };
     },

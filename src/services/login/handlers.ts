@@ -142,15 +142,17 @@ export function loginHandlers(dependencies: Dependencies): Handlers<'LoginServic
       return reveal(await issuer.refresh(callerOf(call).presented, call, scope));
     },
 
-    async whoAmI(_request, call) {
+    async whoAmI({ brief }, call) {
       const caller = callerOf(call);
       const { user, token } = caller;
       const { world } = store.cache;
+      for (const line of browsers.lackingCookies(call.incoming, token))
+        call.incoming.addHeader('set-cookie', line);
       return {
         user: toUserMessage(world, settled(world, user)),
         token: toTokenMessage(world, { ...token, scopes: caller.scopes }, user, lastUse.of(token)),
         actions:
-          mustBeReady(world, settings.secondFactor, caller) === ALLOWED
+          !brief && mustBeReady(world, settings.secondFactor, caller) === ALLOWED
             ? await effectiveActions(world, caller, call)
             : {},
         mustEnrol: mustHaveEnrolled(world, settings.secondFactor, user, token) !== ALLOWED || undefined,

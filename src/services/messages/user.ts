@@ -1,7 +1,7 @@
 import type { Provenance } from '../../../gen/gatehouse/v1/provenance.js';
-import type { User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
+import type { Grant as GrantMessage, User as UserMessage } from '../../../gen/gatehouse/v1/user.js';
 import { shapeNamed } from '../../api/shape.js';
-import type { Marks, Stamp, User } from '../../model/records.js';
+import type { HeldGrant, Marks, Stamp, User } from '../../model/records.js';
 import { marksIn } from '../../model/stamp.js';
 import { liveGrants, toRoleMap } from '../../policy/grants.js';
 import type { World } from '../../policy/world.js';
@@ -18,12 +18,7 @@ export function toUserMessage(world: World, user: User): UserMessage {
     verified: user.verified,
     superUser: user.superUser,
     roles: toRoleMap(world, grants),
-    grants: grants.map(({ group, role, source, expiresAt }) => ({
-      group,
-      role,
-      source,
-      expireTime: toDate(expiresAt),
-    })),
+    grants: grants.map(toGrantMessage),
     id: user.id,
     version: user.version,
     sis: toProvenance(user, user),
@@ -37,6 +32,13 @@ export function toUserMessage(world: World, user: User): UserMessage {
     source: user.source || undefined,
   };
 }
+
+export const toGrantMessage = ({ group, role, source, expiresAt }: HeldGrant): GrantMessage => ({
+  group,
+  role,
+  source,
+  expireTime: toDate(expiresAt),
+});
 
 export function toProvenance(
   { createdAt, updatedAt, createdBy, updatedBy }: Stamp,

@@ -3,6 +3,7 @@ import { assertSaysSomething, patchOf, targetName } from '../../api/patch.js';
 import type { Call } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
+import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
 import { insertRole, removeRole, saveRole } from '../../directory/roles.js';
 import { quote, required, ServiceError } from '../../model/errors.js';
@@ -45,12 +46,14 @@ export function roleHandlers({ store }: { store: Store }): Handlers<'RoleService
 
     createRole: ({ role }, call) => changeRole(call, (tx) => insertRole(tx, patchOf(ROLE, role))),
 
-    async updateRole({ name, role, updateMask }, call) {
-      const patch = patchOf(ROLE, role, updateMask);
+    async updateRole({ name, role, updateMask, cas: casText }, call) {
+      const [patch, cas] = [patchOf(ROLE, role, updateMask), parseCas(ROLE, casText)];
       assertSaysSomething(call.incoming.transport, patch, updateMask);
-      return changeRole(call, (tx) =>
-        saveRole(tx, requireRole(tx.world, targetName(name, role?.name)), patch),
-      );
+      return changeRole(call, (tx) => {
+        const before = requireRole(tx.world, targetName(name, role?.name));
+        cas?.(toRoleMessage(before));
+        return saveRole(tx, before, patch);
+      });
     },
 
     deleteRole: ({ name }, call) => changeRole(call, (tx) => removeRole(tx, requireRole(tx.world, name))),

@@ -99,8 +99,12 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
       return listOf(call, request, () => liveTokens(store, { index: 'uid', equals: uid }));
     },
 
-    listAllTokens(request, call) {
+    async listAllTokens(request, call) {
       const caller = callerOf(call);
+      if (request.issuedBy) {
+        const { uid } = await requireOwner(store.cache, viewer(caller), request.issuedBy);
+        return listOf(call, request, () => liveTokens(store, { index: 'sponsor', equals: uid }));
+      }
       const own = mayManageAnyone(store.cache.world, caller)
         ? undefined
         : { index: 'uid', equals: caller.user.uid };

@@ -16,7 +16,7 @@ import type { User } from '../../model/records.js';
 import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
 import { mayLinkUser } from '../../policy/sources.js';
 import { settled } from '../../policy/tree.js';
-import { mayRenameUser, mayResetPassword } from '../../policy/users.js';
+import { mayRenameUser, mayResetPassword, mustManage } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { withPersonalGroups } from '../../policy/world.js';
 import { MEMBERSHIP, membershipsOf, TIE_BREAK } from '../messages/membership.js';
@@ -38,9 +38,12 @@ export function userHandlers(dependencies: Dependencies & { sources: Sources }):
         candidates: (filter) => candidateUsers(store.tables.users, filter),
         show(stored) {
           const user = settled(store.cache.world, stored);
-          return mayReadUser(store.cache.world, viewer(caller), user) === ALLOWED ? show(user) : undefined;
+          const verdict = request.managed
+            ? mustManage(store.cache.world, callerOf(call), user)
+            : mayReadUser(store.cache.world, viewer(caller), user);
+          return verdict === ALLOWED ? show(user) : undefined;
         },
-        table: readsEverything(viewer(caller)) ? store.sized('users') : undefined,
+        table: readsEverything(viewer(caller)) && !request.managed ? store.sized('users') : undefined,
       });
       return { users: items, ...page };
     },
