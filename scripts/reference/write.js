@@ -7,6 +7,7 @@ import { BINDINGS } from '../../dist/src/transports/rest/bindings.js';
 import { flagOf, SETTING_NAMES, SETTINGS } from '../../dist/src/model/settings.js';
 import { commentOf } from './comments.js';
 import { openApiDocument } from './openapi.js';
+import { restTypes } from './rest-types.js';
 
 const code = (text) => (text ? `\`${text}\`` : '');
 const row = (cells) => `| ${cells.map((cell) => String(cell).replaceAll('|', '\\|')).join(' | ')} |`;
@@ -127,3 +128,5 @@ page(
     ]),
   ),
 );
+
+writeFileSync('gen/rest.ts', restTypes());
