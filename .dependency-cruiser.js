@@ -32,7 +32,7 @@ export default {
     rule(
       'no-layer',
       'Every file is in a layer.',
-      { path: '^src/', pathNot: inSource(...LAYERS, 'client/') },
+      { path: '^src/', pathNot: inSource(...LAYERS, 'client/', 'console/') },
       {},
     ),
     ...LAYERS.slice(1).map((layer, i) =>
@@ -66,6 +66,18 @@ export default {
       'Policy imports no package and does no I/O.',
       { path: inSource('policy/') },
       { pathNot: inSource('policy/', 'model/') },
+    ),
+    rule(
+      'console-calls-rest',
+      'The console knows the server only by its REST API.',
+      { path: inSource('console/') },
+      { path: '^(src|gen)/', pathNot: `${inSource('console/')}|^gen/rest` },
+    ),
+    rule(
+      'console-is-served',
+      'Nothing imports the console.',
+      { path: '^src/', pathNot: inSource('console/') },
+      { path: inSource('console/') },
     ),
     rule(
       'client-stands-alone',
