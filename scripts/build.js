@@ -1,8 +1,20 @@
-// Compiles the source into dist/, and adds the files of Swagger UI that /docs serves. Copying them spares
-// those who install the package the rest of swagger-ui-dist.
+// Compiles the source into dist/, bundles the console, and adds the files of Swagger UI that /docs serves. Copying them
+// spares those who install the package the rest of swagger-ui-dist.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, readdirSync, rmSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
+import { basename } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { buildSync } from 'esbuild';
 
 const { resolve } = createRequire(import.meta.url);
 
@@ -23,3 +35,16 @@ for (const file of [
 ]) {
   cpSync(resolve(`swagger-ui-dist/${file}`), `dist/docs/${file}`);
 }
+
+const { outputFiles } = buildSync({
+  entryPoints: ['main.tsx', 'index.html', 'icon.svg'].map((name) => `src/console/${name}`),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  ...{ bundle: true, minify: true, format: 'esm', target: 'es2022', outdir: 'dist/console', write: false },
+});
+mkdirSync('dist/console', { recursive: true });
+for (const { path, contents } of outputFiles)
+  writeFileSync(`dist/console/${basename(path)}.gz`, gzipSync(contents, { level: 9 }));
+const licences = ['preact', 'uqr'].map(
+  (name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`,
+);
+writeFileSync('dist/console/LICENSES.txt', licences.join('\n'));
