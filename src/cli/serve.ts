@@ -34,15 +34,18 @@ export async function serve(settings: Settings): Promise<void> {
 
 function banner({ grpc, http, firstAdmin }: RunningServer, settings: Settings): string {
   const url = (endpoint: Endpoint) => `${settings.tlsCert ? 'https' : 'http'}://${formatEndpoint(endpoint)}`;
+  const reachable = { ...http, host: ['0.0.0.0', '::'].includes(http.host) ? 'localhost' : http.host };
+  const pages = settings.publicUrl || `${url(reachable)}/`;
   const lines = [
     `Gatehouse ${VERSION} is ready.`,
     `  gRPC   ${formatEndpoint(grpc)}`,
     `  REST   ${url(http)}/api/v1.1`,
     `  Store  ${describeLocation(settings.store)}`,
+    ...(settings.console ? [`The console is at ${pages}console/`] : []),
+    `The API's reference is at ${pages}docs`,
   ];
   if (firstAdmin) {
     const { generatedPassword } = firstAdmin;
-    const reachable = { ...http, host: ['0.0.0.0', '::'].includes(http.host) ? 'localhost' : http.host };
     lines.push(
       '',
       `Created the super user "${FIRST_ADMIN}" with ${generatedPassword ? 'this password, which is shown only once:' : 'the password that you set.'}`,

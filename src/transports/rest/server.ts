@@ -20,7 +20,9 @@ import { REVISION_HEADER, SETTLE_HEADER } from '../../model/revision.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
 import { compressedBody, readBody } from './body.js';
+import { addConsole } from './console.js';
 import { addForwardAuth } from './forward-auth.js';
+import { createHook } from './hook.js';
 import { send } from './incoming.js';
 import { refuseRoute } from './no-route.js';
 import { addReference } from './reference.js';
@@ -88,7 +90,8 @@ export async function createRestPort(
   addTranscodedRoutes(app, pipeline, browsers);
   addSso(app, pipeline);
   addServiceRoutes(app, dependencies);
-  addForwardAuth(app, pipeline);
+  addForwardAuth(app, createHook(pipeline, browsers), browsers);
+  if (settings.console) addConsole(app);
   addReference(app);
   await app.ready();
 

@@ -1,0 +1,118 @@
+import { assertCount } from '../../api/field-rules.js';
+import type { Incoming } from '../../api/pipeline/incoming.js';
+import { Pipeline } from '../../api/pipeline/pipeline.js';
+import { rpcNamed } from '../../api/rpcs.js';
+import { emptyMessage, type Message } from '../../api/shape.js';
+import type { Unknowns } from '../../api/unknown-fields.js';
+import { Browsers } from '../../credentials/tokens/browsers.js';
+import { invalid, quote, type Reason, ServiceError, toServiceError } from '../../model/errors.js';
+import { toBoolean } from '../../model/parsers.js';
+import { fieldNamed } from './bindings.js';
+import { readParameters } from './request.js';
+import { type HttpAnswer, jsonAnswer, toErrorAnswer } from './respond.js';
+
+/** What every proxy's hook does: a Check about the visitor's own token, by a rule that the operator wrote. */
+
+const CHECK = rpcNamed('Check');
+const SCALARS = ['action', 'any_owner', 'consistent', 'signed_in'].map((name) =>
+  fieldNamed(CHECK.input, name),
+);
+/** The console mends each of these. */
+const SIGN_IN_REASONS: Reason[] = [
+  'NO_CREDENTIALS',
+  'INVALID_TOKEN',
+  'PASSWORD_CHANGE_REQUIRED',
+  'ENROLMENT_REQUIRED',
+];
+
+export const USER_HEADER = 'x-gatehouse-user';
+
+/** The request that the proxy was sent. */
+export interface Visit {
+  method: string;
+  url: string;
+  incoming: Incoming;
+}
+
+/** A preflight passes with no user. `signIn` is where a browser should go instead. */
+export type Passage = { username: string } | { failure: ServiceError; signIn?: string };
+
+/** `rule` is a query, such as `action=read&owners=ops`. */
+export type Hook = (rule: string, visit: Visit) => Promise<Passage>;
+
+export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
+  return async (rule, { method, url, incoming }) => {
+    const parameters = rule.split('&');
+    let signsIn = false;
+    try {
+      signsIn = takeFlag(parameters, 'sign_in') && isNavigation(method, incoming);
+      if (takeFlag(parameters, 'preflight') && isPreflight(method, incoming)) return { username: '' };
+      const { allowed, username, reason } = await pipeline.run(CHECK, incoming, ({ unknowns }) =>
+        toCheck(parameters, unknowns),
+      );
+      if (!allowed) throw new ServiceError('CHECK_DENIED', `Denied: ${reason as string}.`);
+      return { username: username as string };
+    } catch (error) {
+      const failure = toServiceError(error);
+      if (!signsIn || !SIGN_IN_REASONS.includes(failure.reason)) return { failure };
+      const signIn = browsers.signInAddress(url);
+      return {
+        signIn,
+        failure: signIn
+          ? failure
+          : new ServiceError(
+              'NO_CREDENTIALS',
+              `sign_in needs the proxy to pass on the address of a site under cookie-domain, and ${quote(url)} is none.`,
+            ),
+      };
+    }
+  };
+}
+
+const isNavigation = (method: string, incoming: Incoming): boolean =>
+  method === 'GET' && /\btext\/html\b/.test(incoming.header('accept') ?? '');
+
+const isPreflight = (method: string, incoming: Incoming): boolean =>
+  method === 'OPTIONS' &&
+  Boolean(incoming.header('origin') && incoming.header('access-control-request-method'));
+
+function takeFlag(parameters: string[], name: string): boolean {
+  const [given, again] = parameters.filter((each) => each.startsWith(`${name}=`));
+  if (given === undefined) return false;
+  if (again !== undefined) throw invalid(name, 'is given twice');
+  parameters.splice(parameters.indexOf(given), 1);
+  const value = toBoolean(given.slice(name.length + 1));
+  if (value === undefined) throw invalid(name, 'must be true or false');
+  return value;
+}
+
+/** Owners are split at commas before they are decoded, so a group's name can hold one as %2C. */
+function toCheck(parameters: string[], unknowns: Unknowns): Message {
+  const isOwners = (parameter: string) => parameter.startsWith('owners=');
+  const request = readParameters(
+    [CHECK.input],
+    SCALARS,
+    parameters.filter((each) => !isOwners(each)).join('&'),
+    emptyMessage(CHECK.input),
+    unknowns,
+  );
+  const encoded = parameters.filter(isOwners).flatMap((each) => each.slice('owners='.length).split(','));
+  assertCount(fieldNamed(CHECK.input, 'owners'), encoded.length, 'owners');
+  try {
+    return { ...request, owners: encoded.map((owner) => decodeURIComponent(owner.replaceAll('+', ' '))) };
+  } catch {
+    throw invalid('owners', 'must be percent-encoded UTF-8');
+  }
+}
+
+export function toHookAnswer(passage: Passage, requestId: string): HttpAnswer {
+  if ('username' in passage) {
+    const answer = jsonAnswer(200, passage, requestId);
+    answer.headers[USER_HEADER] = encodeURIComponent(passage.username);
+    return answer;
+  }
+  const answer = toErrorAnswer(passage.failure, requestId);
+  return passage.signIn
+    ? { ...answer, status: 302, headers: { ...answer.headers, location: passage.signIn } }
+    : answer;
+}
