@@ -79,6 +79,8 @@ export async function startIssuer() {
 export const HTTP_FAULTS = {
   down: (response) => response.destroy(),
   slow: () => undefined,
+  switching: (response) =>
+    response.socket.write('HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: x\r\n\r\n'),
   failing: (response) => response.writeHead(502).end(),
   'answering with a page': (response) => response.end('<html>'),
   'answering with the wrong JSON': (response) =>

@@ -110,7 +110,13 @@ describe('the sources file', () => {
         socket.on('data', () => socket.write(Buffer.from('300702010261020aff', 'hex'))),
       ),
     );
-    for (const port of [await freePort(), silent, babbling, garbling]) {
+    // An entry whose list of attributes claims five bytes that are not there.
+    const overrunning = await listening(
+      createServer((socket) =>
+        socket.on('data', () => socket.write(Buffer.from('300a02010264050401783005', 'hex'))),
+      ),
+    );
+    for (const port of [await freePort(), silent, babbling, garbling, overrunning]) {
       const sources = sourcesFile({
         name: 'corp',
         type: 'ldap',
@@ -121,7 +127,8 @@ describe('the sources file', () => {
       const api = await startApi({ sources });
       await refused(api.login('someone'), 'SOURCE_UNAVAILABLE', '"corp"');
       await expectLive(await api.user({}, { pw: PASSWORD }));
-      await refused(api.login('admin', 'wrong'), 'LOGIN_FAILED');
+      for (const name of ['admin', `tok_${'0'.repeat(20)}`])
+        await refused(api.login(name, 'wrong'), 'LOGIN_FAILED');
       await api.server.stop();
     }
   });

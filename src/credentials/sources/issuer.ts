@@ -127,6 +127,8 @@ export class TrustedIssuer {
           });
         },
       );
+      // No other event follows an answer such as 101.
+      signal.addEventListener('abort', () => fail(signal.reason as Error));
       request.on('error', fail).end(init.body instanceof URLSearchParams ? init.body.toString() : undefined);
     }).catch((error: unknown) => {
       throw new SourceFault(`Cannot fetch ${printable(address)}: ${messageOf(error)}.`);

@@ -13,6 +13,7 @@ import { within } from '../../../model/deadline.js';
 import { messageOf, quote } from '../../../model/errors.js';
 import { printable } from '../../../model/printable.js';
 import { type LdapConfig, SourceFault } from '../config.js';
+import './bounded-reader.js';
 
 const PAGE = 500;
 
