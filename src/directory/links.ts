@@ -33,12 +33,18 @@ export async function linkUser(
   return saveUser(tx, author, user, { ...withoutSource(user), ...link });
 }
 
-/** The account is left with no way to log in until its password is reset. */
+/** The account keeps its keys, and has no other way in until its password is reset. */
 export const unlinkUser = (tx: Transaction, author: Author, user: User): Promise<User> =>
   saveUser(tx, author, user, withoutSource(user));
 
-const withoutSource = (user: User): User => ({
-  ...user,
-  ...{ source: '', sourceKey: '', sourceName: '', linked: false, disabledBySource: false },
-  roles: user.source ? user.roles.filter(({ source }) => source !== user.source) : user.roles,
-});
+function withoutSource(user: User): User {
+  if (!user.source) return user;
+  // A passkey would let in someone who has left, with no directory to be asked any more.
+  const factors = user.factors.filter(({ kind }) => kind !== 'passkey');
+  return {
+    ...user,
+    ...{ source: '', sourceKey: '', sourceName: '', linked: false, disabledBySource: false },
+    ...{ factors, recoveryCodes: factors.length > 0 ? user.recoveryCodes : [] },
+    roles: user.roles.filter(({ source }) => source !== user.source),
+  };
+}

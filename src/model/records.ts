@@ -77,6 +77,8 @@ export interface User extends Stamp, Marks {
   managedBySuperUsers: boolean;
   /** The email key, if they had it alone when another user took it too. They go on logging in by it. */
   keptEmail: string;
+  /** They set their email themselves, so it keeps nobody from an outside source out. */
+  choseEmail: boolean;
   factors: Factor[];
   /** The SHA-256 of each unused recovery code. */
   recoveryCodes: string[];

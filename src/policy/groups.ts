@@ -16,6 +16,10 @@ export function mayCreateGroup(world: World, actor: Actor, group: Group, nameRet
   );
 }
 
+/** Whoever made it would manage the people whom a source then puts in it. */
+export const mayCreateMappedGroup = (actor: Actor): Verdict =>
+  mustBeSuper(actor, 'create a group that the sources file names');
+
 export function mayDeleteGroup(world: World, actor: Actor, group: Group): Verdict {
   return mustAdministerParent(world, actor, group, 'delete');
 }

@@ -1,9 +1,9 @@
 import { quote } from '../model/errors.js';
-import type { Token, User } from '../model/records.js';
+import { type HeldGrant, LOCAL, type Token, type User } from '../model/records.js';
 import { changedGrants, coveringGrants } from './grants.js';
 import { outlasts } from './tokens.js';
 import { ALLOWED, deny, type Verdict } from './verdict.js';
-import { type World } from './world.js';
+import type { World } from './world.js';
 
 /** What `locked` and `immutable` forbid. They guard against slips, so whatever only takes access away goes through. */
 
@@ -23,12 +23,17 @@ const immutable = (what: string): Verdict =>
 const differ = <R>(before: R, after: R, ...fields: (keyof R)[]): boolean =>
   fields.some((field) => JSON.stringify(before[field]) !== JSON.stringify(after[field]));
 
+const renews = (is: HeldGrant, was: HeldGrant): boolean => is.source !== LOCAL && is.source === was.source;
+
 /** A new password is let through, since it is how a stolen one is revoked. */
 export function mayChangeMarkedUser(world: World, before: User, after: User): Verdict {
   if (!before.immutable || !after.immutable) return ALLOWED;
   const gains = changedGrants(world, before.roles, after.roles).some(
     ({ after: is }) =>
-      is && !coveringGrants(world, before, is).some((was) => !outlasts(is.expiresAt, was.expiresAt)),
+      is &&
+      !coveringGrants(world, before, is).some(
+        (was) => renews(is, was) || !outlasts(is.expiresAt, was.expiresAt),
+      ),
   );
   const changed =
     gains ||

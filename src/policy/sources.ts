@@ -1,7 +1,7 @@
 import { quote } from '../model/errors.js';
 import { isObject } from '../model/json-text.js';
 import { sortedGrants } from '../model/maps.js';
-import type { Grant, HeldGrant, User } from '../model/records.js';
+import type { Grant, HeldGrant, Token, User } from '../model/records.js';
 import { type Actor, mustBeSuper } from './actions.js';
 import { liveGrants } from './grants.js';
 import { mayHold } from './tokens.js';
@@ -33,7 +33,14 @@ export function maySignInFromOutside(user: User): Verdict {
     : ALLOWED;
 }
 
+/** It would turn a token that is short on purpose into a way in that lasts. */
+export function mayKnowPassword({ way }: Token): Verdict {
+  return way === 'workload' ? deny('OUTSIDE_SCOPE', "A workload's token sets nobody's password.") : ALLOWED;
+}
+
+/** The file names its user, and a person at a source may have chosen that name. */
 export function mayBeWorkload(user: User): Verdict {
+  if (user.source) return deny('SIGN_IN_REFUSED', 'No workload acts as a person from a source.');
   return user.superUser
     ? deny('SIGN_IN_REFUSED', 'No workload acts as a super user.')
     : mayHold(user, 'temporary');
@@ -100,7 +107,7 @@ export function withSourceGrants(
     if (!groups.includes(from) || !stands(world, { group, role })) continue;
     const had = held.get(nameOf({ group, role }));
     // An immutable user gains nothing, but still loses what is taken away.
-    const grant = user.immutable || (had && lastsAsLong(had)) ? had : { group, role, source, expiresAt };
+    const grant = (had ? lastsAsLong(had) : user.immutable) ? had : { group, role, source, expiresAt };
     if (grant) wanted.set(nameOf(grant), grant);
   }
   const same = wanted.size === held.size && [...wanted].every(([name, grant]) => held.get(name) === grant);

@@ -79,7 +79,17 @@ export function mayKnowSecretUntil(world: World, actor: Actor, user: User, expir
 }
 
 export function mayDeleteUser(world: World, actor: Actor, user: User): Verdict {
-  return allOf(notOnSelf(actor, user, 'delete'), mustManage(world, actor, user), notOnSponsor(actor, user));
+  // They would come back at their next sign-in, with their grants and without the factor.
+  const guarded =
+    user.source && user.factors.length > 0
+      ? mustBeSuper(actor, 'delete a user of a source who has a second factor')
+      : ALLOWED;
+  return allOf(
+    notOnSelf(actor, user, 'delete'),
+    mustManage(world, actor, user),
+    notOnSponsor(actor, user),
+    guarded,
+  );
 }
 
 /** Each field that differs is judged by its own rule. */

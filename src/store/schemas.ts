@@ -162,6 +162,7 @@ const users = schema<Records['users']>({
   personalQuotas: [quota],
   managedBySuperUsers: flag,
   keptEmail: anyText,
+  choseEmail: flag,
   factors: [factor],
   recoveryCodes: [String],
   source: anyText,

@@ -34,7 +34,7 @@ async function settings() {
   };
   const sources = sourcesFile(
     { name: 'sso', ...source, grants },
-    { name: 'staff', ...source, title: 'Staff', allow: { hd: 'example.org' } },
+    { name: 'staff', ...source, grants, title: 'Staff', allow: { hd: 'example.org' } },
   );
   return (given = { sources, 'public-url': PUBLIC_URL, 'cookie-domain': 'example.org' });
 }
@@ -211,6 +211,59 @@ describeServer('single sign-on', settings, (api) => {
     for (const hd of [undefined, 'example.org.evil.example', ''])
       await refused(signIn(person({ hd }), { source: 'staff' }), 'SIGN_IN_REFUSED');
     expect((await signIn(person({ hd: 'example.org' }), { source: 'staff' })).user.source).to.equal('staff');
+  });
+
+  it('ends what someone has from it once allow leaves them out', async () => {
+    const claims = person({ hd: 'example.org' });
+    const client = await signIn(claims, { source: 'staff' });
+    await refused(signIn({ ...claims, hd: 'other.example' }, { source: 'staff' }), 'SIGN_IN_REFUSED');
+    await expectDead(client);
+    expect((await api.admin.getUser({ name: client.user.name })).grants).to.deep.equal([]);
+  });
+
+  it('lets nobody gain by taking a name, an email or a group first', async () => {
+    const [squatter, claims] = [await api.user({ team: 'admin' }), person()];
+    await refused(
+      squatter.createGroup({ group: { name: 'later', parent: 'team' } }),
+      'NOT_SUPER_USER',
+      'sources file',
+    );
+    await squatter.updateUser({ name: squatter.name, user: { email: claims.email } });
+    const { name } = (await signIn(claims)).user;
+    const apply = (entry) =>
+      gatehouse([
+        'apply',
+        '--store',
+        api.server.store,
+        scratchFile('users.yaml', JSON.stringify({ users: [entry] })),
+      ]);
+    expect((await apply({ name, roles: { ops: 'admin' } })).stderr).to.include('add "source: sso"');
+    expect((await apply({ name: 'absent', source: 'sso' })).stderr).to.include(
+      'no user "absent" has signed in',
+    );
+    expect((await apply({ name, source: 'sso', roles: { ops: 'admin' } })).code).to.equal(0);
+
+    const byName = sourcesFile({
+      name: 'sso',
+      type: 'ldap',
+      url: 'ldap://127.0.0.1',
+      bind_as: '{name}@example.org',
+    });
+    expect(
+      (
+        await gatehouse([
+          'sources',
+          'link',
+          'sso',
+          squatter.name,
+          '--store',
+          api.server.store,
+          '--sources',
+          byName,
+        ])
+      ).code,
+    ).to.equal(0);
+    await refused(signIn(person({ preferred_username: squatter.name })), 'LINK_REQUIRED');
   });
 
   it('refuses a wrong state, nonce, issuer, audience, algorithm or key, and a replay', async () => {

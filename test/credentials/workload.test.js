@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { allowInsecureRequests, Configuration, genericGrantRequest, None } from 'openid-client';
 import { connect } from '../../dist/src/client/index.js';
-import { describeBoth, describeServer, PASSWORD, refused, startApi } from '../support/api.js';
+import { describeBoth, describeServer, newUser, PASSWORD, refused, startApi } from '../support/api.js';
 import { cleanUp } from '../support/cleanup.js';
 import { eventually } from '../support/process.js';
 import { HTTP_FAULTS, newKey, sourcesFile, startIssuer, trailOf, unsigned } from '../support/sources.js';
@@ -18,6 +18,7 @@ async function settings(more = {}) {
     { claims: { repository: 'example/app', ref: 'refs/heads/main' }, user: 'deploy', scope: { ops: 'user' } },
     { claims: { 'kubernetes.io.namespace': ['jobs', 'cron'] }, user: 'deploy', scope: { ops: 'reader' } },
     { claims: { sub: 'root' }, user: 'admin', scope: { ops: 'reader' } },
+    { claims: { sub: 'manager' }, user: 'deploy', scope: { ops: 'admin' } },
     { claims: { sub: 'early' }, user: 'deploy', scope: { later: 'reader' } },
   ];
   return {
@@ -69,6 +70,20 @@ describeBoth('a workload', settings, (api) => {
     );
     expect((await trade(api, issuer.sign({ 'kubernetes.io': { namespace: 'cron' } }))).scope).to.equal(
       'ops:reader',
+    );
+  });
+
+  it("sets nobody's password, though it may administer", async () => {
+    const job = api.as((await trade(api, issuer.sign({ sub: 'manager' }))).access_token);
+    await refused(
+      job.createUser({ user: newUser({ pw: PASSWORD, roles: { ops: 'admin' } }) }),
+      'OUTSIDE_SCOPE',
+      'workload',
+    );
+    await refused(
+      job.resetPassword({ name: (await api.user({}, { parent_group: 'ops' })).name }),
+      'OUTSIDE_SCOPE',
+      'workload',
     );
   });
 

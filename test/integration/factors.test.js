@@ -148,5 +148,7 @@ describeServer("with the passkeys of Chromium's authenticator", withDirectory, (
     await login(await answer());
     await slapd.edit((root) => root.del(`uid=leaver,${PEOPLE}`));
     await refused(login(await answer()), 'LOGIN_FAILED');
+    await api.admin.linkUser({ name: 'leaver', source: '' });
+    await refused(login(await answer()), 'LOGIN_FAILED');
   });
 });

@@ -163,6 +163,11 @@ describe('with OpenLDAP', () => {
     await refused(api.login('crowd4', PW), 'SECOND_FACTOR_REQUIRED');
     await refused(api.anonymous.exchange({ apikey: `crowd4:${PW}` }), 'SECOND_FACTOR_REQUIRED');
     await api.login('crowd4', PW, { otp: app.next });
+    await refused(
+      (await api.user({ ops: 'admin' })).deleteUser({ name: 'crowd4' }),
+      'NOT_SUPER_USER',
+      'second factor',
+    );
   });
 
   it('keeps an account through a rename, and gives it to no new person of the same name', async () => {
@@ -242,12 +247,22 @@ describe('with OpenLDAP', () => {
       .to.include('finds nobody')
       .and.include('exit 2');
     expect(await api.run('sync', { group_base: PEOPLE }))
-      .to.include('finds no groups')
+      .to.include('finds nobody in the')
       .and.include('exit 2');
     expect(await api.run('sync', { group_base: `ou=other,${BASE}` }))
       .to.include('no such entry')
       .and.include('exit 2');
+    const blind = {
+      group_base: BASE,
+      group_filter: '(objectClass=organizationalUnit)',
+      sync_interval: 'off',
+    };
+    expect(await api.run('sync', blind)).to.include('finds nobody in the');
     expect((await api.admin.listEvents()).total).to.equal(events);
+    const second = new Api(
+      await startServer({ store: api.server.store, sources: sourcesFile({ ...corp, ...blind }) }),
+    );
+    expect(await (await second.login('crowd15', PW)).may('write', 'ops')).to.equal(true);
     expect(await api.run('sync --force', without(10, 11, 12))).to.include('3 changed.');
     await eventually(() => expectDead(...logins.slice(0, 3)));
     await expectLive(...logins.slice(3));
@@ -332,6 +347,31 @@ describe('with OpenLDAP', () => {
     expect(await trailOf(api, 'crowd21')).to.match(/source=corp [0-9a-f-]{36}/);
     expect(await api.run('unlink corp')).to.include('4 users unlinked');
     await refused(api.login('crowd20', PW), 'LOGIN_FAILED');
+  });
+
+  it('takes no entry for the one that was bound, and lets apply keep a leaver out', async () => {
+    await slapd.edit((root) =>
+      root.add(`cn=crowd40,${BASE}`, {
+        objectClass: 'person',
+        cn: 'crowd40',
+        sn: 'guest',
+        userPassword: PASSWORD,
+      }),
+    );
+    await refused(
+      (await scene({ bind_as: `cn={name},${BASE}`, sync_interval: 'off' })).login('crowd40', PASSWORD),
+      'LOGIN_FAILED',
+    );
+    const api = await scene();
+    await api.login('crowd41', PW);
+    await api.run('sync', { user_filter: '(&(uid={name})(!(uid=crowd41)))' });
+    await gatehouse([
+      'apply',
+      '--store',
+      api.server.store,
+      scratchFile('users.yaml', 'users: [{ name: crowd41, source: corp, disabled: true }]'),
+    ]);
+    await refused(api.login('crowd41', PW), 'LOGIN_FAILED');
   });
 
   it('disables nobody and loses no grant while the directory hangs or is down', async () => {

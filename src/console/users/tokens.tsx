@@ -243,8 +243,7 @@ const VIEWS: Record<
 
 export function KeysScreen(): JSX.Element {
   const { show = '', search = '' } = route.use().query;
-  const view =
-    Object.entries(VIEWS).find(([name]) => name === show)?.[1] ?? (VIEWS[''] as (typeof VIEWS)[string]);
+  const view = Object.entries(VIEWS).find(([name]) => name === show)?.[1] ?? VIEWS[''];
   return (
     <Screen title="Keys" about="Yours, and those of everyone whom you manage.">
       <div class="card">

@@ -69,6 +69,9 @@ export function byDirectory({ sources, hasher, throttle, failedLogins }: Depende
 
   return (typed, known, origin) => {
     const directories = sources.directories.filter(({ config }) => !known || config.name === known.source);
-    return directories.length > 0 ? prove(directories, typed, known, origin) : undefined;
+    // The secret of a key that has ended is no directory's business.
+    return directories.length > 0 && !/^tok_[\da-z]{20}$/i.test(typed.name)
+      ? prove(directories, typed, known, origin)
+      : undefined;
   };
 }

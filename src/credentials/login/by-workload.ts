@@ -57,7 +57,7 @@ export function byWorkload({ store, sources, failedLogins, metrics }: Dependenci
         'problem' in verified
           ? verified.problem
           : account
-            ? 'its user is disabled, or a super user'
+            ? 'its user is disabled, a super user, or from a source'
             : `its claims match no account of ${config.name} whose user, groups and roles exist`;
     }
     failedLogins.note(origin, undefined, `workload: ${cause}`);

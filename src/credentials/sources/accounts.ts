@@ -47,13 +47,15 @@ export const authorFor = ({ config, settings }: Keeper): Author => ({
 
 export async function accountOf(
   tx: Transaction,
-  source: string,
+  config: PeopleConfig,
   { id, name }: Person,
 ): Promise<User | undefined> {
-  const user =
-    (await tx.users.findOne('sourceKey', sourceKeyOf(source, id))) ??
-    (await tx.users.findOne('sourceKey', sourceKeyOf(source, idByName(name))));
-  return settled(tx.world, user);
+  const find = (each: string) => tx.users.findOne('sourceKey', sourceKeyOf(config.name, each));
+  // People choose their own names at many an identity provider.
+  return settled(
+    tx.world,
+    (await find(id)) ?? (config.type === 'ldap' ? await find(idByName(name)) : undefined),
+  );
 }
 
 /** The fields of an account that differ from what the source says, or from its silence about someone who is gone. */
@@ -88,7 +90,7 @@ export function differences(
 
 function profileOf({ email, realName }: Person, user?: User): Partial<User> {
   return {
-    ...(email && email !== user?.email && isEmail(email) && { email, verified: false }),
+    ...(email && email !== user?.email && isEmail(email) && { email, verified: false, choseEmail: false }),
     ...(realName && {
       realName: realName
         .replace(/\p{Cc}+/gu, ' ')
@@ -122,11 +124,12 @@ export async function createAccount(
   const sharers = person.email ? await tx.users.find('emailKey', emailKeyOf(person.email), 100) : [];
   const clash = (await tx.users.findOne('nameKey', name))
     ? `name ${quote(name)}`
-    : sharers.some(({ source }) => source !== config.name) && `email ${quote(person.email)}`;
+    : sharers.some(({ source, choseEmail }) => source !== config.name && !choseEmail) &&
+      `email ${quote(person.email)}`;
   if (clash) {
     throw new ServiceError(
       'LINK_REQUIRED',
-      `Another account has the ${clash}. If it is yours, ask a super user to link it to ${quote(linkAs)} at the source ${quote(config.name)}. If not, they can rename it.`,
+      `Another account has the ${clash}. If it is yours, ask a super user to link it to ${quote(linkAs)} at the source ${quote(config.name)}. If not, they can change that account.`,
     );
   }
   const author = authorFor(keeper);

@@ -75,6 +75,8 @@ export interface Person {
   email: string;
   realName: string;
   disabled: boolean;
+  /** The file's `allow` leaves them out. */
+  barred?: boolean;
   /** Nothing if the source did not say, which is not the same as none. */
   groups: string[] | undefined;
 }

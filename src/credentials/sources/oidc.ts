@@ -69,12 +69,7 @@ export class OidcSource {
       ...(lacking && (await fetchUserInfo(client, tokens.access_token, sub))),
       ...verified.claims,
     };
-    if (allow && !matchesClaims(claims, allow))
-      throw new ServiceError(
-        'SIGN_IN_REFUSED',
-        `You signed in at ${this.config.title}, but are not among those whom this service lets in.`,
-      );
-    return this.toPerson(sub, claims);
+    return { ...this.toPerson(sub, claims), barred: allow && !matchesClaims(claims, allow) };
   }
 
   /** Offers a code that was never given out. A provider refuses a wrong client in other words than that. */

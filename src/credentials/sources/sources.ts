@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { FailedLogins } from '../../directory/audit/failed-logins.js';
 import { changeAs } from '../../directory/audit/record.js';
 import { idByName, sourceKeyOf } from '../../directory/links.js';
+import { endTokens } from '../../directory/revoke.js';
 import { messageOf, quote, required, ServiceError } from '../../model/errors.js';
 import { type Origin, sourceActor } from '../../model/origin.js';
 import type { Outcomes } from '../../model/outcomes.js';
@@ -12,7 +13,7 @@ import { assertAllowed } from '../../policy/verdict.js';
 import { gidOf, roleNamed } from '../../policy/world.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
-import { accountOf, createAccount, differences, updateAccount } from './accounts.js';
+import { accountOf, createAccount, differences, type Keeper, updateAccount } from './accounts.js';
 import type { PeopleConfig, Person, SourceConfig } from './config.js';
 import { LdapSource } from './ldap/source.js';
 import { OidcSource } from './oidc.js';
@@ -68,19 +69,20 @@ export class Sources {
   async admit(config: PeopleConfig, person: Person, origin: Origin): Promise<User> {
     const { store, settings, log, metrics, failedLogins } = this.dependencies;
     const keeper = { config, settings };
-    const known = await store.preview((tx) => accountOf(tx, config.name, person));
+    const known = await store.preview((tx) => accountOf(tx, config, person));
     if (!person.groups && config.grants.length > 0)
       log.warn(
         { source: config.name, user: known?.name },
         'the source did not say which groups someone is in, so their grants stay as they are',
       );
     try {
+      if (person.barred) await this.turnAway(keeper, known, person, origin);
       const current =
         known && Object.keys(differences(store.cache.world, keeper, known, person)).length === 0;
       const user = current
         ? known
         : await changeAs(store, sourceActor(config.name), origin, async (tx) => {
-            const found = await accountOf(tx, config.name, person);
+            const found = await accountOf(tx, config, person);
             const linkAs = config.type === 'oidc' ? person.id.slice(config.issuer.length + 1) : person.name;
             return found
               ? updateAccount(tx, keeper, found, person)
@@ -95,6 +97,13 @@ export class Sources {
         failedLogins.note(origin, known, `${config.name}: ${error.message}`);
       throw error;
     }
+  }
+
+  /** Whether the sources file names a group. */
+  namesGroup(name: string): boolean {
+    const grantsOf = (config: SourceConfig) =>
+      config.type === 'workload' ? config.accounts.flatMap(({ scope }) => scope) : config.grants;
+    return this.configs.some((config) => grantsOf(config).some(({ group }) => group === name));
   }
 
   /** Whether a user's source can be asked about them without their password. */
@@ -130,6 +139,28 @@ export class Sources {
         `The source ${quote(source)} has nobody named ${quote(name)}.`,
       );
     return person;
+  }
+
+  /** It is news that someone is no longer let in, so what they have from the source ends now. */
+  private async turnAway(
+    keeper: Keeper,
+    known: User | undefined,
+    person: Person,
+    origin: Origin,
+  ): Promise<never> {
+    const { name } = keeper.config;
+    if (known)
+      await changeAs(this.dependencies.store, sourceActor(name), origin, async (tx) => {
+        const user = await accountOf(tx, keeper.config, person);
+        if (user)
+          await endTokens(tx, await updateAccount(tx, keeper, user, { ...person, groups: [] }), {
+            kinds: 'logins',
+          });
+      });
+    throw new ServiceError(
+      'SIGN_IN_REFUSED',
+      `You signed in at ${quote(name)}, but are not among those whom this service lets in.`,
+    );
   }
 }
 

@@ -77,11 +77,11 @@ function doubtOf(
   if (leavers > most)
     return `it would disable ${leavers} of ${enabled} users, which is more than max_leavers allows`;
   if (
-    census.groupCount === 0 &&
+    census.people.every(({ groups }) => !groups?.length) &&
     config.grants.length > 0 &&
     changes.filter(({ fields }) => fields.roles).length > most
   )
-    return 'it finds no groups, and would take all their grants away. Check group_base and what bind_dn may read';
+    return "it finds nobody in the file's groups, and would take all their grants away. Check group_base, group_filter and what bind_dn may read";
   return undefined;
 }
 

@@ -4,7 +4,7 @@ import type {
   GetAbilitiesRequest,
   GetAbilitiesResponse,
 } from '../../../gen/gatehouse/v1/access.js';
-import { Call, callerOf } from '../../api/pipeline/call.js';
+import { type Call, callerOf } from '../../api/pipeline/call.js';
 import { requireGroup } from '../../directory/find-group.js';
 import { requireUser } from '../../directory/find-user.js';
 import { worldWith } from '../../directory/personal-groups.js';
@@ -17,7 +17,7 @@ import { mayReadGroup, readsEverything } from '../../policy/reading.js';
 import { ALLOWED } from '../../policy/verdict.js';
 import { lineage } from '../../policy/world.js';
 import { toGrantMessage } from '../messages/user.js';
-import { type Dependencies, Subjects } from './subjects.js';
+import { type Dependencies, type Subjects } from './subjects.js';
 
 /** The answers that a user interface draws. */
 

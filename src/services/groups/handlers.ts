@@ -6,6 +6,7 @@ import type { Handlers } from '../../api/pipeline/handlers.js';
 import { list } from '../../api/query/list.js';
 import { parseCas } from '../../api/query/parse-filter.js';
 import { shapeNamed } from '../../api/shape.js';
+import { type Sources } from '../../credentials/sources/sources.js';
 import { authorOf } from '../../directory/author.js';
 import { requireGroup } from '../../directory/find-group.js';
 import { draftGroup, insertGroup, removeGroup, saveGroup } from '../../directory/groups.js';
@@ -16,7 +17,7 @@ import { toQuotaMap, toQuotas } from '../../model/maps.js';
 import type { Group } from '../../model/records.js';
 import type { Settings } from '../../model/settings.js';
 import { may } from '../../policy/actions.js';
-import { mayCreateGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
+import { mayCreateGroup, mayCreateMappedGroup, mayDeleteGroup, mayUpdateGroup } from '../../policy/groups.js';
 import { mayReadGroup, readsEverything } from '../../policy/reading.js';
 import type { Holder } from '../../policy/tokens.js';
 import type { Overview } from '../../policy/tree.js';
@@ -41,9 +42,10 @@ const subgroupCount = (world: Overview, name: string): number =>
 interface Dependencies {
   store: Store;
   settings: Settings;
+  sources: Sources;
 }
 
-export function groupHandlers({ store, settings }: Dependencies): Handlers<'GroupService'> {
+export function groupHandlers({ store, settings, sources }: Dependencies): Handlers<'GroupService'> {
   const viewer = (actor: Call['caller']) => ({ mode: settings.directory, actor });
 
   async function create(
@@ -54,6 +56,7 @@ export function groupHandlers({ store, settings }: Dependencies): Handlers<'Grou
     const author = authorOf(caller, settings);
     const group = await draftGroup(tx, author, { ...fields, quotas: toQuotas(quotas) });
     assertAllowed(mayCreateGroup(tx.world, caller, group, (await tx.retired.get(group.name)) !== undefined));
+    if (sources.namesGroup(group.name)) assertAllowed(mayCreateMappedGroup(caller));
     return toGroupMessage(tx.world, await insertGroup(tx, author, group));
   }
 

@@ -14,10 +14,10 @@ import { draftChange, resetPassword, saveUser } from '../../directory/users.js';
 import { invalid, quote, required, ServiceError } from '../../model/errors.js';
 import type { User } from '../../model/records.js';
 import { mayReadGroup, mayReadUser, readsEverything } from '../../policy/reading.js';
-import { mayLinkUser } from '../../policy/sources.js';
+import { mayKnowPassword, mayLinkUser } from '../../policy/sources.js';
 import { settled } from '../../policy/tree.js';
 import { mayRenameUser, mayResetPassword, mustManage } from '../../policy/users.js';
-import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
+import { allOf, ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import { withPersonalGroups } from '../../policy/world.js';
 import { MEMBERSHIP, membershipsOf, TIE_BREAK } from '../messages/membership.js';
 import { toUserMessage, USER } from '../messages/user.js';
@@ -153,7 +153,7 @@ export function userHandlers(dependencies: Dependencies & { sources: Sources }):
         (pw: string): Work<unknown> =>
         async (tx, caller) => {
           const user = await requireUser(tx, viewer(caller), name);
-          assertAllowed(mayResetPassword(tx.world, caller, user));
+          assertAllowed(allOf(mayResetPassword(tx.world, caller, user), mayKnowPassword(caller.token)));
           if (revokeKeys) await endTokens(tx, user);
           return resetPassword(tx, authorOf(caller, settings), user, pw);
         };

@@ -14,6 +14,7 @@ import { marksIn } from '../../model/stamp.js';
 import { isSelf, isSuper } from '../../policy/actions.js';
 import { changedGrants, withRoles } from '../../policy/grants.js';
 import { mayReadUser } from '../../policy/reading.js';
+import { mayKnowPassword } from '../../policy/sources.js';
 import { type Holder, maySetOwnPassword } from '../../policy/tokens.js';
 import { mayCreateUser, mayDeleteUser, mayUpdateUser, staysWithSuperUsers } from '../../policy/users.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
@@ -67,7 +68,8 @@ export class UserOperations {
       after = { ...after, managedBySuperUsers: staysWithSuperUsers(tx.world, caller, before, after) };
     this.rolesChanged += changedGrants(tx.world, before.roles, after.roles).length;
     // Whoever verified the old address has not seen the new one.
-    if (after.emailKey !== before.emailKey && !isSuper(caller)) after = { ...after, verified: false };
+    if (after.emailKey !== before.emailKey)
+      after = { ...after, verified: after.verified && isSuper(caller), choseEmail: !isSuper(caller) };
     const user = await saveUser(tx, this.author, before, after);
     if (patch.pw !== undefined) this.passwordsSet.add(name);
     // The later items of a bulk call are judged by the rights that the caller then has.
@@ -95,6 +97,7 @@ export class UserOperations {
     if (roles) fields.roles = withRoles(this.tx.world, before ?? { roles: [] }, roles);
     if (certificates) fields.certificates = toFingerprints(certificates);
     if (pw !== undefined) {
+      assertAllowed(mayKnowPassword(this.caller.token));
       assertGoodPassword(this.settings, 'pw', pw, name);
       // Otherwise anyone could order 1,000 hashes with one call, by setting their own password 1,000 times.
       if (this.passwordsSet.has(name)) throw invalid('pw', `is set for ${quote(name)} by an earlier item`);

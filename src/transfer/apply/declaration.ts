@@ -21,6 +21,8 @@ export interface DeclaredKey extends Declared<{ desc: string }> {
 
 export interface DeclaredUser extends Declared<User> {
   password: string | undefined;
+  /** The outside source that the user of this name is expected to be from, if any. */
+  source: string;
   keys: DeclaredKey[];
 }
 
@@ -72,6 +74,7 @@ async function readUsers(
     'certificates',
     'password',
     'access_keys',
+    'source',
     ...flags,
   )) {
     const keys: DeclaredKey[] = [];
@@ -98,10 +101,12 @@ async function readUsers(
       superUser: user.super_user?.boolean(),
       verified: user.verified?.boolean(),
       disabled: user.disabled?.boolean(),
+      disabledBySource: user.disabled?.boolean() ? false : undefined,
     });
     users.push({
       name: user.name,
       where: user.where,
+      source: user.source?.text() ?? '',
       fields,
       keys,
       password: user.password && (await secret(user.password)),

@@ -91,7 +91,7 @@ function parentsFirst(groups: Declared<Group>[]): Set<Declared<Group>> {
 async function reconcileUser(
   tx: Transaction,
   author: Author,
-  { name, fields }: DeclaredUser,
+  { name, fields, source }: DeclaredUser,
   pw: string | undefined,
 ): Promise<User> {
   // The API would create such a group. In a file that lists the groups, it is a slip.
@@ -102,6 +102,17 @@ async function reconcileUser(
       `names ${quote(unknown.group)}, which is neither a group nor declared under groups`,
     );
   const before = await tx.userByName(name);
+  // Someone at a source may have taken the name before the file declared it.
+  if (source !== (before?.source ?? ''))
+    throw before?.source
+      ? invalid(
+          `name ${quote(name)}`,
+          `is that of a user from the source ${quote(before.source)}. If they are meant, add "source: ${before.source}"`,
+        )
+      : invalid(
+          'source',
+          `names ${quote(source)}, from which no user ${quote(name)} has signed in or been linked`,
+        );
   const placed = fields.roles || fields.parentGroup !== undefined;
   const all = { ...fields, name, ...(placed && { managedBySuperUsers: false }), ...(pw && { pw }) };
   if (fields.roles) {

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import { Browsers } from '../../credentials/tokens/browsers.js';
+import { type Browsers } from '../../credentials/tokens/browsers.js';
 import { type Hook, toHookAnswer } from './hook.js';
 import { HttpIncoming, queryOf, send } from './incoming.js';
 

@@ -1,10 +1,10 @@
 import { assertCount } from '../../api/field-rules.js';
 import type { Incoming } from '../../api/pipeline/incoming.js';
-import { Pipeline } from '../../api/pipeline/pipeline.js';
+import { type Pipeline } from '../../api/pipeline/pipeline.js';
 import { rpcNamed } from '../../api/rpcs.js';
 import { emptyMessage, type Message } from '../../api/shape.js';
 import type { Unknowns } from '../../api/unknown-fields.js';
-import { Browsers } from '../../credentials/tokens/browsers.js';
+import { type Browsers } from '../../credentials/tokens/browsers.js';
 import { invalid, quote, type Reason, ServiceError, toServiceError } from '../../model/errors.js';
 import { toBoolean } from '../../model/parsers.js';
 import { fieldNamed } from './bindings.js';

@@ -1,3 +1,4 @@
+import { constants, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { messageOf } from '../../../model/errors.js';
 import { type LdapConfig, type Person, plainDn } from '../config.js';
@@ -10,6 +11,9 @@ const AT_ONCE = 250;
 
 /** The people are JSON lists, so that the other thread can take them in a little at a time. */
 export type CensusMessage = { people: string } | { groupCount: number; absent: string[] } | { fault: string };
+
+// On Linux a priority is that of one thread.
+if (process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
 
 const config = workerData as LdapConfig;
 const send = (message: CensusMessage) => parentPort?.postMessage(message);

@@ -77,12 +77,12 @@ export async function findPerson(
   return found[0];
 }
 
-/** The groups of the file that someone is in, directly or through other groups. */
+/** The groups of the file that someone is in, directly or through other groups. Nothing if no group shows any member. */
 export async function groupsOf(
   connection: LdapConnection,
   config: LdapConfig,
   { dn, name }: Listed,
-): Promise<string[]> {
+): Promise<string[] | undefined> {
   if (config.grants.length === 0) return [];
   const holding = (member: string) =>
     MEMBER.map((attribute) => `(${attribute}=${Filter.escape(member)})`).join('');
@@ -93,6 +93,10 @@ export async function groupsOf(
       if (!found.has(plainDn(group.dn))) due.push(holding(group.dn));
       found.add(plainDn(group.dn));
     }
+  }
+  if (found.size === 0) {
+    const anyMember = `(&${config.groupFilter}(|${[...MEMBER, 'memberUid'].map((attribute) => `(${attribute}=*)`).join('')}))`;
+    if ((await connection.search(config.groupBase, anyMember, ['1.1']).next()).done) return undefined;
   }
   return config.grants.map(({ from }) => from).filter((from) => found.has(from));
 }

@@ -11,6 +11,7 @@ import type * as reading from './people.js';
 
 /** Fewer than `login-attempts`, so that guesses which are sent all at once gain nothing. */
 const [AT_ONCE, QUEUED] = [4, 128];
+const MOST_PEOPLE = 1_000_000;
 
 /** No name has these, which mean something in a filter or a DN. A directory ignores spare spaces, and a throttle would not. */
 const NO_NAME = /[\p{C}*()\\,=+<>;"#/]|^\s|\s$|\s\s|[^\S ]|^$/u;
@@ -84,6 +85,8 @@ export class LdapSource {
         if ('fault' in message) throw new SourceFault(message.fault);
         if (!('people' in message)) return { people, ...message };
         people.push(...(JSON.parse(message.people) as Person[]));
+        if (people.length > MOST_PEOPLE)
+          throw new SourceFault(`user_filter finds more than ${MOST_PEOPLE} people.`);
         await breathe();
       }
       throw new SourceFault(`The reading of ${this.config.url} broke off.`);
@@ -119,8 +122,10 @@ export class LdapSource {
         };
       await connection.bindAsService();
       const found = await findPerson(connection, config, name);
-      return found && !found.disabled
-        ? { ...found, groups: await groupsOf(connection, config, found) }
+      const groups = found && (await groupsOf(connection, config, found));
+      // The filter may have found another entry than the one that was bound.
+      return found && !found.disabled && (await connection.bind(found.dn, password))
+        ? { ...found, groups }
         : undefined;
     });
   }
