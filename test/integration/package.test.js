@@ -37,7 +37,7 @@ describe('the package', function () {
       { store: undefined },
       { cwd, command: [join(cwd, 'node_modules/.bin/gatehouse')] },
     );
-    for (const path of ['/docs/swagger-ui-bundle.js', '/openapi.json'])
+    for (const path of ['/docs/swagger-ui-bundle.js', '/openapi.json', '/console/', '/console/main.js'])
       expect((await request(server, 'GET', path)).status).to.equal(200);
     writeFileSync(join(cwd, 'program.ts'), PROGRAM);
     const tsc = `${ROOT}node_modules/.bin/tsc --strict --module nodenext --target es2023 --types node`;
