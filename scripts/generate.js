@@ -31,3 +31,24 @@ const extras = describe(
 writeFileSync('gen/descriptors.binpb', Buffer.concat([describe('proto'), extras]));
 
 writeFileSync('gen/fields.ts', fieldTable('gen/descriptors.binpb'));
+
+// Envoy's own protos, cut down to the one service that we serve.
+const XDS = 'node_modules/@grpc/grpc-js-xds/deps';
+const envoyModules = [
+  { path: `${XDS}/envoy-api` },
+  { path: `${XDS}/xds` },
+  { path: `${XDS}/googleapis` },
+  { path: `${XDS}/protoc-gen-validate`, includes: [`${XDS}/protoc-gen-validate/validate`] },
+];
+writeFileSync(
+  'gen/envoy.binpb',
+  describe(
+    '--config',
+    JSON.stringify({ version: 'v2', modules: envoyModules }),
+    '--path',
+    `${XDS}/envoy-api/envoy/service/auth/v3`,
+    '--exclude-source-info',
+    '--type',
+    'envoy.service.auth.v3.Authorization',
+  ),
+);
