@@ -47,7 +47,7 @@ interface MethodRules {
 /** One RPC, with all that its proto declares. */
 export interface Rpc {
   descriptor: DescMethod;
-  service: ServiceName | 'Sso';
+  service: ServiceName | 'Sso' | 'AuthZen';
   name: string;
   /** Its name in the generated definitions and in the handlers. */
   key: string;
@@ -87,4 +87,10 @@ export const rpcNamed = (name: string): Rpc => RPCS.find((rpc) => rpc.name === n
 export const SSO_STEPS = {
   begin: { ...rpcNamed('GetLoginMethods'), service: 'Sso', name: 'BeginSso', key: 'begin' },
   finish: { ...rpcNamed('Login'), service: 'Sso', name: 'FinishSso', key: 'finish', writes: false },
+} satisfies Record<string, Rpc>;
+
+/** AuthZEN's two endpoints. Unlike a BatchCheck, each question there fails by itself. */
+export const EVALUATIONS = {
+  one: { ...rpcNamed('Check'), service: 'AuthZen', name: 'Evaluation', key: 'evaluate' },
+  many: { ...rpcNamed('BatchCheck'), service: 'AuthZen', name: 'Evaluations', key: 'evaluate' },
 } satisfies Record<string, Rpc>;

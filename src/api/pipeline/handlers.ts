@@ -1,3 +1,5 @@
+import type { CheckRequest, CheckResponse } from '../../../gen/gatehouse/v1/access.js';
+import { type ServiceError } from '../../model/errors.js';
 import type { ServiceName, SERVICES } from '../rpcs.js';
 import type { Call } from './call.js';
 
@@ -18,4 +20,17 @@ export type SsoHandlers = Record<
   (request: { source: string; query: string }, call: Call) => Promise<{ location: string }>
 >;
 
-export type AllHandlers = { [S in ServiceName]: Handlers<S> } & { Sso: SsoHandlers };
+export type Evaluated = Pick<CheckResponse, 'allowed' | 'reason'> | ServiceError;
+
+export interface AuthZenHandlers {
+  /** An item that is no question is its own answer. It stops after the first whose decision is `stopAt`. */
+  evaluate(
+    request: { items: (CheckRequest | Evaluated)[]; stopAt?: boolean },
+    call: Call,
+  ): Promise<{ results: Evaluated[] }>;
+}
+
+export type AllHandlers = { [S in ServiceName]: Handlers<S> } & {
+  Sso: SsoHandlers;
+  AuthZen: AuthZenHandlers;
+};

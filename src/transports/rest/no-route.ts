@@ -13,7 +13,8 @@ const PATHS = BINDINGS.map(({ method, path }) => ({
 export function refuseRoute(request: FastifyRequest, reply: FastifyReply): void {
   const [url = ''] = request.url.split('?', 1);
   const methods = PATHS.filter(({ pattern }) => pattern.test(url)).map(({ method }) => method);
-  if (!url.startsWith('/api/') && request.server.findRoute({ method: 'GET', url })) methods.push('GET');
+  if (!url.startsWith('/api/'))
+    methods.push(...['GET', 'POST'].filter((method) => request.server.findRoute({ method, url })));
   const allow = [...new Set(methods)].join(', ');
   const error = allow
     ? new ServiceError('METHOD_NOT_ALLOWED', `This path takes only ${allow}.`)

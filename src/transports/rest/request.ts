@@ -78,7 +78,7 @@ function withoutBody(input: Shape, body: Buffer, unknowns: Unknowns): Message {
   return emptyMessage(input);
 }
 
-function toText(body: Buffer): string {
+export function toText(body: Buffer): string {
   if (body[0] === 0x1f && body[1] === 0x8b) throw compressedBody();
   if (!isUtf8(body) || body[0] === 0 || body[1] === 0) {
     throw new ServiceError('MALFORMED_REQUEST', 'The body is not UTF-8 text. Save or send it as UTF-8.');

@@ -19,6 +19,7 @@ import { ServiceError, toServiceError } from '../../model/errors.js';
 import { REVISION_HEADER, SETTLE_HEADER } from '../../model/revision.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
+import { addAuthZen } from './authzen.js';
 import { compressedBody, readBody } from './body.js';
 import { addConsole } from './console.js';
 import { addForwardAuth } from './forward-auth.js';
@@ -89,6 +90,7 @@ export async function createRestPort(
   }
   addTranscodedRoutes(app, pipeline, browsers);
   addSso(app, pipeline);
+  addAuthZen(app, pipeline, settings);
   addServiceRoutes(app, dependencies);
   addForwardAuth(app, createHook(pipeline, browsers), browsers);
   if (settings.console) addConsole(app);
