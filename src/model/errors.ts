@@ -76,7 +76,7 @@ export const REASONS = {
     'The source does not let this person in, or their account is disabled.',
   ],
   FOREIGN_ORIGIN: ['PERMISSION_DENIED', "A cookie is given only to a page of Gatehouse's own origin."],
-  CHECK_DENIED: ['PERMISSION_DENIED', 'The check that `/forward_auth` was asked for is denied.'],
+  CHECK_DENIED: ['PERMISSION_DENIED', "The check that a proxy's hook was asked for is denied."],
   RPC_UNDECLARED: ['PERMISSION_DENIED', 'The RPC declares no credential.'],
   REQUEST_TOO_LARGE: ['RESOURCE_EXHAUSTED', 'The request is larger than 4 MiB.'],
   TOO_MANY_ATTEMPTS: ['RESOURCE_EXHAUSTED', 'Too many wrong passwords or codes. Wait as `retry-after` says.'],

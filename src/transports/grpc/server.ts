@@ -3,11 +3,11 @@ import type { TlsOptions } from 'node:tls';
 import {
   type handleUnaryCall,
   logVerbosity,
-  setLogVerbosity,
   Metadata,
   Server,
   ServerCredentials,
   type ServerUnaryCall,
+  setLogVerbosity,
 } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { PACKAGE } from '../../api/descriptors.js';
@@ -18,10 +18,12 @@ import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { requestIdFrom } from '../../api/pipeline/request-id.js';
 import { type Rpc, RPCS, SERVICES } from '../../api/rpcs.js';
 import { decodeLargeRequest, decodeRequest } from '../../api/wire.js';
+import { type Browsers } from '../../credentials/tokens/browsers.js';
 import { toServiceError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Settings } from '../../model/settings.js';
 import type { Port } from '../port.js';
+import { createHook } from '../rest/hook.js';
 import { Arrivals } from './arrivals.js';
 import { addReflection } from './reflection.js';
 import { toGrpcStatus } from './status.js';
@@ -43,7 +45,7 @@ class TlsCredentials extends ServerCredentials {
 
 export function createGrpcPort(
   pipeline: Pipeline,
-  settings: Settings,
+  { settings, browsers }: { settings: Settings; browsers: Browsers },
   tls: TlsOptions | undefined,
 ): Port & { setServing(serving: boolean): void } {
   // grpc-js prints the value of any header that it cannot take, and that may be a token.
@@ -69,6 +71,7 @@ export function createGrpcPort(
     };
     grpc.addService({ [rpc.key]: definition }, { [rpc.key]: unary(rpc, pipeline, budget) });
   }
+  addEnvoy(grpc, pipeline, browsers);
   const health = new HealthImplementation();
   health.addToServer(grpc);
   addReflection(grpc);
@@ -96,6 +99,24 @@ export function createGrpcPort(
       for (const socket of sockets) socket.destroy();
     },
   };
+}
+
+function addEnvoy(grpc: Server, pipeline: Pipeline, browsers: Browsers): void {
+  let loaded: Promise<(bytes: Buffer, envoy: Incoming) => Promise<Uint8Array>> | undefined;
+  const handler: handleUnaryCall<Buffer, Uint8Array> = (call, respond) => {
+    const incoming = new GrpcIncoming(call);
+    loaded ??= import('../envoy/check.js').then(({ createEnvoyCheck }) =>
+      createEnvoyCheck(createHook(pipeline, browsers), browsers),
+    );
+    loaded
+      .then((check) => check(call.request, incoming))
+      .then(
+        (response) => respond(null, response),
+        (error: unknown) => respond(toGrpcStatus(toServiceError(error), incoming.requestId)),
+      );
+  };
+  const toBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  grpc.register('/envoy.service.auth.v3.Authorization/Check', handler, toBuffer, (bytes) => bytes, 'unary');
 }
 
 function unary(rpc: Rpc, pipeline: Pipeline, budget: ByteBudget): handleUnaryCall<Buffer, Buffer> {

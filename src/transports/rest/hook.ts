@@ -1,10 +1,10 @@
 import { assertCount } from '../../api/field-rules.js';
 import type { Incoming } from '../../api/pipeline/incoming.js';
-import { type Pipeline } from '../../api/pipeline/pipeline.js';
+import type { Pipeline } from '../../api/pipeline/pipeline.js';
 import { rpcNamed } from '../../api/rpcs.js';
 import { emptyMessage, type Message } from '../../api/shape.js';
 import type { Unknowns } from '../../api/unknown-fields.js';
-import { type Browsers } from '../../credentials/tokens/browsers.js';
+import type { Browsers } from '../../credentials/tokens/browsers.js';
 import { invalid, quote, type Reason, ServiceError, toServiceError } from '../../model/errors.js';
 import { toBoolean } from '../../model/parsers.js';
 import { fieldNamed } from './bindings.js';
@@ -26,6 +26,8 @@ const SIGN_IN_REASONS: Reason[] = [
 ];
 
 export const USER_HEADER = 'x-gatehouse-user';
+/** A proxy replaces none of these, and CGI and its heirs read each as the real one. */
+const LOOK_ALIKES = ['x_gatehouse_user', 'x_gatehouse-user', 'x-gatehouse_user'];
 
 /** The request that the proxy was sent. */
 export interface Visit {
@@ -45,13 +47,14 @@ export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
     const parameters = rule.split('&');
     let signsIn = false;
     try {
+      if (LOOK_ALIKES.some((name) => incoming.header(name) !== undefined))
+        return { failure: denial(`the request has a header that passes for ${USER_HEADER}`) };
       signsIn = takeFlag(parameters, 'sign_in') && isNavigation(method, incoming);
       if (takeFlag(parameters, 'preflight') && isPreflight(method, incoming)) return { username: '' };
       const { allowed, username, reason } = await pipeline.run(CHECK, incoming, ({ unknowns }) =>
         toCheck(parameters, unknowns),
       );
-      if (!allowed) throw new ServiceError('CHECK_DENIED', `Denied: ${reason as string}.`);
-      return { username: username as string };
+      return allowed ? { username: username as string } : { failure: denial(reason as string) };
     } catch (error) {
       const failure = toServiceError(error);
       if (!signsIn || !SIGN_IN_REASONS.includes(failure.reason)) return { failure };
@@ -67,6 +70,15 @@ export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
       };
     }
   };
+}
+
+/** A denial is an everyday answer, and its stack would cost more than the check. */
+export function denial(reason: string): ServiceError {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  const failure = new ServiceError('CHECK_DENIED', `Denied: ${reason}.`);
+  Error.stackTraceLimit = stackTraceLimit;
+  return failure;
 }
 
 const isNavigation = (method: string, incoming: Incoming): boolean =>

@@ -1,0 +1,81 @@
+import type { Incoming } from '../../api/pipeline/incoming.js';
+import { requestIdFrom } from '../../api/pipeline/request-id.js';
+import { type Browsers } from '../../credentials/tokens/browsers.js';
+import { ServiceError, STATUSES } from '../../model/errors.js';
+import type { Presented } from '../../policy/tokens.js';
+import { denial, type Hook, type Passage, toHookAnswer, USER_HEADER } from '../rest/hook.js';
+import { decodeRequest, encodeDenial, encodePass, type EnvoyRequest } from './wire.js';
+
+/** Answers Envoy's `ext_authz`. Even a fault of ours is a denial and no error, which `failure_mode_allow` would let through. */
+export function createEnvoyCheck(
+  hook: Hook,
+  browsers: Browsers,
+): (bytes: Buffer, envoy: Incoming) => Promise<Uint8Array> {
+  async function judge(bytes: Buffer, envoy: Incoming): Promise<[Passage, string]> {
+    let request: EnvoyRequest;
+    try {
+      request = decodeRequest(bytes);
+    } catch {
+      return [
+        { failure: new ServiceError('MALFORMED_REQUEST', "The request is not Envoy's CheckRequest.") },
+        envoy.requestId,
+      ];
+    }
+    const { method, url, rule } = request;
+    const incoming = new VisitorIncoming(request, envoy, browsers);
+    if (!rule.some(([name]) => name === 'action' || name === 'signed_in'))
+      return [
+        { failure: denial('the route has no action or signed_in in its context_extensions') },
+        incoming.requestId,
+      ];
+    return [await hook(rule.map(toParameter).join('&'), { method, url, incoming }), incoming.requestId];
+  }
+
+  return async (bytes, envoy) => {
+    const [passage, requestId] = await judge(bytes, envoy);
+    if ('username' in passage) return encodePass(USER_HEADER, encodeURIComponent(passage.username));
+    return encodeDenial(STATUSES[passage.failure.status].grpc, toHookAnswer(passage, requestId));
+  };
+}
+
+/** As in a query, a comma in an owner's name is `%2C`. */
+const toParameter = ([name, value]: [string, string]): string =>
+  `${encodeURIComponent(name)}=${value.replace(/[&+]/g, encodeURIComponent).replace(/ *, */g, ',')}`;
+
+/** The credentials are the visitor's, and never those of Envoy's own call. */
+class VisitorIncoming implements Incoming {
+  readonly transport = 'grpc';
+  readonly requestId: string;
+
+  constructor(
+    private readonly request: EnvoyRequest,
+    private readonly envoy: Incoming,
+    private readonly browsers: Browsers,
+  ) {
+    this.requestId = requestIdFrom(request.header('x-request-id'));
+  }
+
+  get cancelled(): boolean {
+    return this.envoy.cancelled;
+  }
+
+  header(name: string): string | undefined {
+    return (name.startsWith('trace') ? this.envoy.header(name) : undefined) ?? this.request.header(name);
+  }
+
+  cookieToken(): Presented | undefined {
+    return this.browsers.site(this);
+  }
+
+  addHeader(): void {
+    // What the pipeline adds is for whoever wrote the rule, and not for the visitor.
+  }
+
+  peerAddress(): string {
+    return this.envoy.peerAddress();
+  }
+
+  certificate(): undefined {
+    return undefined;
+  }
+}

@@ -1,0 +1,155 @@
+import { createFileRegistry, type DescField, fromBinary } from '@bufbuild/protobuf';
+import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
+import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
+import { readPackageFile } from '../../api/package-files.js';
+import type { HttpAnswer } from '../rest/respond.js';
+
+/**
+ * Envoy's messages. It sends every header of a request, and decoding them all would cost more than the check, so only
+ * what is needed is picked out. The fields' numbers come from Envoy's own protos.
+ */
+
+const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, readPackageFile('gen/envoy.binpb')));
+
+/** The number of the field at the end of a path of names. */
+function numberOf(message: 'CheckRequest' | 'CheckResponse', path: string): number {
+  let [fields, field]: [DescField[], DescField?] = [
+    registry.getMessage(`envoy.service.auth.v3.${message}`)?.fields ?? [],
+  ];
+  for (const name of path.split('.')) {
+    field = fields.find((each) => each.name === name);
+    fields = field?.message?.fields ?? [];
+  }
+  if (!field) throw new Error(`Envoy's ${message} has no ${path}.`);
+  return field.number;
+}
+
+const asked = (path: string) => numberOf('CheckRequest', path);
+const [ATTRIBUTES, REQUEST, EXTENSIONS, HTTP] = ['', '.request', '.context_extensions', '.request.http'].map(
+  (path) => asked(`attributes${path}`),
+);
+const [METHOD, HEADERS, RAW_HEADERS, PATH, HOST, SCHEME] = [
+  'method',
+  'headers',
+  'header_map',
+  'path',
+  'host',
+  'scheme',
+].map((name) => asked(`attributes.request.http.${name}`));
+
+export interface EnvoyRequest {
+  method: string;
+  url: string;
+  /** The route's `context_extensions`, which no client can touch. */
+  rule: [string, string][];
+  /** Each value is cut from the request only if it is asked for. */
+  header(name: string): string | undefined;
+}
+
+export function decodeRequest(bytes: Buffer): EnvoyRequest {
+  const reader = new BinaryReader(bytes);
+  /** Visits the texts and messages up to `end`, each with the reader at its start. */
+  function walk(end: number, visit: (number: number, end: number) => void): void {
+    while (reader.pos < end) {
+      const tag = reader.uint32();
+      if ((tag & 7) !== Number(WireType.LengthDelimited)) reader.skip(tag & 7, tag >>> 3);
+      else {
+        const stop = reader.uint32() + reader.pos;
+        if (stop > end) throw new Error('A field overruns its message.');
+        visit(tag >>> 3, stop);
+        reader.pos = stop;
+      }
+    }
+  }
+  const text = (end: number) => bytes.toString('utf8', reader.pos, end);
+  /** For each pair: where its key and its value begin and end. */
+  const [headers, rule]: [number[], number[]] = [[], []];
+  function pair(end: number, into: number[]): void {
+    const at = into.push(0, 0, 0, 0) - 4;
+    // A value is field 2, or in a raw header field 3.
+    walk(end, (number, stop) => {
+      into[at + (number === 1 ? 0 : 2)] = reader.pos;
+      into[at + (number === 1 ? 1 : 3)] = stop;
+    });
+  }
+  let [method, scheme, host, path] = ['', '', '', ''];
+  function readHttp(number: number, end: number): void {
+    if (number === HEADERS) pair(end, headers);
+    else if (number === RAW_HEADERS) walk(end, (_, stop) => pair(stop, headers));
+    else if (number === METHOD) method = text(end);
+    else if (number === SCHEME) scheme = text(end);
+    else if (number === HOST) host = text(end);
+    else if (number === PATH) path = text(end);
+  }
+  walk(
+    bytes.length,
+    (top, topEnd) =>
+      top === ATTRIBUTES &&
+      walk(topEnd, (number, end) => {
+        if (number === EXTENSIONS) pair(end, rule);
+        else if (number === REQUEST) walk(end, (inner, stop) => inner === HTTP && walk(stop, readHttp));
+      }),
+  );
+
+  const cut = (places: number[], at: number) => bytes.toString('utf8', places[at], places[at + 1]);
+  return {
+    method,
+    url: `${scheme}://${host}${path}`,
+    rule: Array.from({ length: rule.length / 4 }, (_, i) => [cut(rule, i * 4), cut(rule, i * 4 + 2)]),
+    header(name) {
+      let value: string | undefined;
+      for (let at = 0; at < headers.length; at += 4) {
+        if (
+          (headers[at + 1] as number) - (headers[at] as number) !== name.length ||
+          cut(headers, at) !== name
+        )
+          continue;
+        value =
+          value === undefined
+            ? cut(headers, at + 2)
+            : `${value}${name === 'cookie' ? '; ' : ','}${cut(headers, at + 2)}`;
+      }
+      return value;
+    },
+  };
+}
+
+const told = (...paths: string[]) => paths.map((path) => numberOf('CheckResponse', path));
+const [STATUS, CODE] = told('status', 'status.code') as [number, number];
+const [OK, SET, REMOVE] = told('ok_response', 'ok_response.headers', 'ok_response.headers_to_remove') as [
+  number,
+  number,
+  number,
+];
+const [DENIED, HTTP_STATUS, HTTP_CODE, SEND, BODY] = told(
+  ...['', '.status', '.status.code', '.headers', '.body'].map((path) => `denied_response${path}`),
+) as [number, number, number, number, number];
+const [HEADER, KEY, VALUE, ACTION] = told(
+  ...['header', 'header.key', 'header.value', 'append_action'].map((path) => `ok_response.headers.${path}`),
+) as [number, number, number, number];
+const OVERWRITE_IF_EXISTS_OR_ADD = 2;
+
+const open = (writer: BinaryWriter, number: number) => writer.tag(number, WireType.LengthDelimited);
+
+function writeHeader(writer: BinaryWriter, number: number, name: string, value: string): void {
+  open(open(writer, number).fork(), HEADER).fork();
+  open(open(writer, KEY).string(name), VALUE).string(value).join();
+  writer.tag(ACTION, WireType.Varint).int32(OVERWRITE_IF_EXISTS_OR_ADD).join();
+}
+
+/** Lets a request through with a header in place of any that the client sent, or with no value without it. */
+export function encodePass(name: string, value: string): Uint8Array {
+  const writer = new BinaryWriter();
+  open(open(writer, STATUS).fork().join(), OK).fork();
+  if (value) writeHeader(writer, SET, name, value);
+  else open(writer, REMOVE).string(name);
+  return writer.join().finish();
+}
+
+export function encodeDenial(grpcCode: number, { status, headers, body }: HttpAnswer): Uint8Array {
+  const writer = new BinaryWriter();
+  open(writer, STATUS).fork().tag(CODE, WireType.Varint).int32(grpcCode).join();
+  open(open(writer, DENIED).fork(), HTTP_STATUS).fork().tag(HTTP_CODE, WireType.Varint).int32(status).join();
+  for (const [name, value] of Object.entries(headers)) writeHeader(writer, SEND, name, String(value));
+  return open(writer, BODY).string(body.toString()).join().finish();
+}
