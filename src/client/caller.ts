@@ -4,18 +4,19 @@ import { FRESHNESS_MS } from '../model/limits.js';
 import { isKnownAt, REVISION_HEADER, revisionAt, seqOf, SETTLE_HEADER } from '../model/revision.js';
 import { GatehouseError } from './error.js';
 import {
+  changesAccess,
   complete,
   definitionOf,
+  isLogin,
   isSafe,
   type MethodName,
   type RequestOf,
   type ResponseOf,
   withRevision,
-  changesAccess,
-  isLogin,
 } from './methods.js';
 import type { CallOptions, ClientOptions } from './options.js';
 import { Session } from './session.js';
+import { traced } from './tracing.js';
 
 interface Terms extends CallOptions {
   deadline: number;
@@ -114,19 +115,23 @@ export class Caller {
     if (token) metadata.set('x-auth-token', token);
     if (requestId) metadata.set('x-request-id', requestId);
     if (settle) metadata.set(SETTLE_HEADER, 'true');
-    return new Promise<ResponseOf<M>>((resolve, reject) => {
-      const call = this.channel.makeUnaryRequest(
-        path,
-        requestSerialize,
-        responseDeserialize,
-        message,
-        metadata,
-        { deadline },
-        (error, response) => (error ? reject(new GatehouseError(error)) : resolve(response as ResponseOf<M>)),
-      );
-      if (changesAccess(name))
-        call.on('metadata', (headers) => this.note(headers.get(REVISION_HEADER)[0]?.toString()));
-    });
+    const send = () =>
+      new Promise<ResponseOf<M>>((resolve, reject) => {
+        const call = this.channel.makeUnaryRequest(
+          path,
+          requestSerialize,
+          responseDeserialize,
+          message,
+          metadata,
+          { deadline },
+          (error, response) =>
+            error ? reject(new GatehouseError(error)) : resolve(response as ResponseOf<M>),
+        );
+        if (changesAccess(name))
+          call.on('metadata', (headers) => this.note(headers.get(REVISION_HEADER)[0]?.toString()));
+      });
+    // A poll belongs to no request of the program's.
+    return name === 'watch' ? send() : traced(path, metadata, send);
   }
 
   private note(revision = ''): void {

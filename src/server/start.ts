@@ -27,12 +27,26 @@ export interface RunningServer {
   stop(): Promise<void>;
 }
 
-export async function startServer(settings: Settings, log: Logger): Promise<RunningServer> {
+/** By OpenTelemetry's standard variables. */
+function wantsTracing(env: NodeJS.ProcessEnv): boolean {
+  const named =
+    env.OTEL_TRACES_EXPORTER || env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT;
+  return (
+    Boolean(named) && env.OTEL_TRACES_EXPORTER !== 'none' && env.OTEL_SDK_DISABLED?.toLowerCase() !== 'true'
+  );
+}
+
+export async function startServer(settings: Settings, plainLog: Logger): Promise<RunningServer> {
+  const tracing = wantsTracing(process.env)
+    ? await (await import('./tracing.js')).startTracing(process.env, plainLog)
+    : undefined;
+  const log = tracing?.log ?? plainLog;
   const tls = loadTls(settings);
   const parts = await createParts(settings, log);
   const { store } = parts;
-  const pipeline = createPipeline(parts);
-  const grpcPort = createGrpcPort(pipeline, settings, tls);
+  store.trace = tracing?.traceStore;
+  const pipeline = createPipeline(parts, tracing?.traceCall);
+  const grpcPort = createGrpcPort(pipeline, parts, tls);
   const restPort = await createRestPort(pipeline, parts, tls);
   const ports = [grpcPort, restPort];
   for (const { server } of ports) server.maxConnections = settings.maxConnections;
@@ -74,6 +88,7 @@ export async function startServer(settings: Settings, log: Logger): Promise<Runn
     await stopSyncing();
     await stopHousekeeping();
     await store.close();
+    await tracing?.stop();
   }
   return { grpc, http, firstAdmin, reloadTls: renewal.reload, stop };
 }

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { Metrics } from '../api/pipeline/metrics.js';
-import { Pipeline } from '../api/pipeline/pipeline.js';
+import { Pipeline, type TraceCall } from '../api/pipeline/pipeline.js';
 import { SecondFactor } from '../credentials/factors/second-factor.js';
 import { byCertificate } from '../credentials/login/by-certificate.js';
 import { byDirectory } from '../credentials/login/by-directory.js';
@@ -22,6 +22,7 @@ import { FailedLogins } from '../directory/audit/failed-logins.js';
 import { recordEdits } from '../directory/audit/record.js';
 import { CommandError } from '../model/errors.js';
 import type { Settings } from '../model/settings.js';
+import { authZenHandlers } from '../services/access/evaluate.js';
 import { accessHandlers } from '../services/access/handlers.js';
 import { auditHandlers } from '../services/audit/handlers.js';
 import { factorHandlers } from '../services/factors/handlers.js';
@@ -84,7 +85,7 @@ export async function createParts(settings: Settings, log: Logger): Promise<Part
   return { ...base, secondFactor, sources: new Sources(configs, base) };
 }
 
-export function createPipeline(parts: Parts): Pipeline {
+export function createPipeline(parts: Parts, traceCall?: TraceCall): Pipeline {
   const ways = [
     byKey(parts),
     byPassword(parts, byDirectory(parts)),
@@ -98,13 +99,15 @@ export function createPipeline(parts: Parts): Pipeline {
     issuer: new Issuer(parts),
   };
   const authenticator = new TokenAuthenticator(parts.store.cache, parts.lastUse);
+  const access = accessHandlers(parts);
   return new Pipeline(
-    { ...parts, authenticator, audit: recordEdits, tidy: () => parts.tidier.runBriefly() },
+    { ...parts, traceCall, authenticator, audit: recordEdits, tidy: () => parts.tidier.runBriefly() },
     {
       LoginService: loginHandlers({ ...parts, ...login }),
       Sso: ssoHandlers({ ...parts, ...login }),
       FactorService: factorHandlers({ ...parts, ...login }),
-      AccessService: accessHandlers(parts),
+      AccessService: access,
+      AuthZen: authZenHandlers(parts, access),
       UserService: userHandlers(parts),
       TokenService: tokenHandlers(parts),
       GroupService: groupHandlers(parts),

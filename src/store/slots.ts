@@ -21,7 +21,7 @@ export interface Timed<V> {
 export class Slots {
   constructor(
     private readonly backend: Backend,
-    private readonly watchdog: Watchdog,
+    private readonly guard: Watchdog['guard'],
   ) {}
 
   async read<V>(key: string): Promise<V | undefined> {
@@ -43,7 +43,7 @@ export class Slots {
         value: JSON.stringify(timed.value ?? null),
         expiresAt: timed.expiresAt,
       };
-      if (await this.watchdog.guard(() => this.backend.putSlot(slot, old?.stamp))) return true;
+      if (await this.guard(() => this.backend.putSlot(slot, old?.stamp))) return true;
     }
     throw new ServiceError('OVERLOADED', 'Too many calls want the same thing at once. Try again shortly.', {
       retryAfterSecs: 1,
@@ -71,13 +71,12 @@ export class Slots {
   async purge(): Promise<void> {
     const time = Date.now() - KEPT_PAST_EXPIRY_MS;
     const where = { index: 'expiresAt', between: [0, time] as [number, number] };
-    if ((await this.watchdog.guard(() => this.backend.select('slots', { where, limit: 1 }))).length === 0)
-      return;
-    while (await this.watchdog.guard(() => this.backend.purgeSlots(time))) await setTimeout(15);
+    if ((await this.guard(() => this.backend.select('slots', { where, limit: 1 }))).length === 0) return;
+    while (await this.guard(() => this.backend.purgeSlots(time))) await setTimeout(15);
   }
 
   private get(key: string): Promise<Slot | undefined> {
-    return this.watchdog.guard(() => this.backend.get('slots', key));
+    return this.guard(() => this.backend.get('slots', key));
   }
 }
 

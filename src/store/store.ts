@@ -20,12 +20,16 @@ const APPEND_TRIES = 3;
 /** A store that leaves this many polls in a row unanswered is hung. Ticks stretch if we are the slow one. */
 const HUNG_AFTER_TICKS = 10;
 
+/** Runs some work on the database inside a span of the current call's trace. */
+export type TraceStore = <R>(name: string, work: () => Promise<R>) => Promise<R>;
+
 /** A back end with its cache, kept fresh through the change log. */
 export class Store {
   /** Reads that go to the database. */
   readonly tables: Tables;
   readonly cache: Cache;
   readonly slots: Slots;
+  trace: TraceStore | undefined;
   private head: Head = EMPTY_HEAD;
   private readonly reader: Reader;
   private readonly watchdog = new Watchdog();
@@ -42,11 +46,11 @@ export class Store {
     cacheSize: number,
   ) {
     this.reader = {
-      get: (table, key) => this.watchdog.guard(() => backend.get(table, key)),
-      select: (table, selection) => this.watchdog.guard(() => backend.select(table, selection)),
+      get: (table, key) => this.ask(`get ${table}`, () => backend.get(table, key)),
+      select: (table, selection) => this.ask(`select ${table}`, () => backend.select(table, selection)),
     };
     this.tables = tablesOn(this.reader);
-    this.slots = new Slots(backend, this.watchdog);
+    this.slots = new Slots(backend, (work) => this.ask('slots', work));
     this.cache = new Cache(this.tables, () => this.sync(), cacheSize);
     this.writer = new Writer(backend, {
       cache: this.cache,
@@ -90,7 +94,7 @@ export class Store {
 
   /** Resolves once the cache is known to hold every change that was acknowledged anywhere before this call. */
   confirm(): Promise<void> {
-    return this.watchdog.guard(() => this.confirmations.run());
+    return this.ask('confirm', () => this.confirmations.run());
   }
 
   /** Follows the change log from now on, and tells `onHealth` at each poll whether the store answers. */
@@ -107,7 +111,7 @@ export class Store {
   async change<R>(work: Work<R>, party: Party = ''): Promise<R> {
     let abandoned = false;
     try {
-      return await this.watchdog.guard(() => this.writer.add(work, party, () => abandoned));
+      return await this.ask('change', () => this.writer.add(work, party, () => abandoned));
     } finally {
       abandoned = true;
     }
@@ -131,7 +135,7 @@ export class Store {
         // A token that was read before its ending was tidied would be judged without that ending.
         if (seen.slice(from).some(({ everything, removedEndings }) => everything || removedEndings?.length))
           continue;
-        if (!(await this.watchdog.guard(() => appender.store(tx)))) return undefined;
+        if (!(await this.ask('append', () => appender.store(tx)))) return undefined;
         if (tx.tokens.edits.size > 0) await this.sync();
         return { result, endings: endingsIn(seen, from) };
       }
@@ -162,6 +166,10 @@ export class Store {
     if (!this.watchdog.fault)
       await Promise.allSettled([this.writer.idle(), this.confirmations.settled(), this.syncs.settled()]);
     await this.backend.close();
+  }
+
+  private ask<R>(name: string, work: () => Promise<R>): Promise<R> {
+    return this.trace ? this.trace(name, () => this.watchdog.guard(work)) : this.watchdog.guard(work);
   }
 
   private async reach(head: Head): Promise<void> {

@@ -19,7 +19,7 @@ export const MONGODB_URI = process.env.TEST_MONGODB_URI;
 
 /** The developer's own settings must not reach a server under test. */
 export const ENV = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !name.startsWith('GATEHOUSE_')),
+  Object.entries(process.env).filter(([name]) => !/^(GATEHOUSE|OTEL)_/.test(name)),
 );
 
 export function scratchFolder() {

@@ -133,7 +133,7 @@ describe('the sources file', () => {
     }
   });
 
-  it('is not needed, and then no library for sources or factors is loaded', async () => {
+  it('is not needed, and then no library for sources, factors or tracing is loaded', async () => {
     const log = scratchFile('loaded', '');
     const hooks = `import { appendFileSync } from 'node:fs'; export function load(url, context, next) { appendFileSync(${JSON.stringify(log)}, url + '\\n'); return next(url, context); }`;
     const register = scratchFile(
@@ -143,8 +143,10 @@ describe('the sources file', () => {
     await spawnServer({}, { command: [process.execPath, '--import', register, MAIN] });
     const loaded = readFileSync(log, 'utf8');
     expect(loaded).to.include(join(ROOT, 'dist/src/server/start.js'));
-    expect(loaded.match(/node_modules\/(ldapts|openid-client|otpauth|@simplewebauthn|yaml)\//g)).to.equal(
-      null,
-    );
+    expect(
+      loaded.match(
+        /node_modules\/(ldapts|openid-client|otpauth|@simplewebauthn|@opentelemetry\/(?!api)[\w-]+|yaml)\//g,
+      ),
+    ).to.equal(null);
   });
 });

@@ -20,7 +20,13 @@ import { asksToSettle, settle } from './settle.js';
 interface Dependencies extends CallDependencies {
   log: Logger;
   metrics: Metrics;
+  traceCall?: TraceCall;
 }
+
+/** Runs a call inside a span of its caller's trace. */
+export type TraceCall = (rpc: Rpc, incoming: Incoming, run: () => Promise<Message>) => Promise<Message>;
+
+type Decode = (call: Call) => Message | Promise<Message>;
 
 type Handler = (request: Message, call: Call) => Promise<Message>;
 
@@ -53,11 +59,14 @@ export class Pipeline {
   }
 
   /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
-  async run(
-    rpc: Rpc,
-    incoming: Incoming,
-    decode: (call: Call) => Message | Promise<Message>,
-  ): Promise<Message> {
+  run(rpc: Rpc, incoming: Incoming, decode: Decode): Promise<Message> {
+    const { traceCall } = this.dependencies;
+    return traceCall
+      ? traceCall(rpc, incoming, () => this.answer(rpc, incoming, decode))
+      : this.answer(rpc, incoming, decode);
+  }
+
+  private async answer(rpc: Rpc, incoming: Incoming, decode: Decode): Promise<Message> {
     const { store, settings, authenticator } = this.dependencies;
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming, this.idle);
