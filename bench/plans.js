@@ -45,6 +45,19 @@ export const grpcChecks = (server, checks) =>
     checks.map((check) => call(encode(CheckRequest, question(check)), answerStart(check))),
   );
 
+export const ENVOY_CHECK = '/envoy.service.auth.v3.Authorization/Check';
+
+/** An answer begins with its status, OK or PERMISSION_DENIED, and names the user either way. */
+export const envoyChecks = (server, checks, bodyOf) => ({
+  ...grpc(
+    server,
+    ENVOY_CHECK,
+    checks.map((check) => call(bodyOf(check), check.allowed ? '\n\0\x1a' : '\n\x02\x08\x07', check.username)),
+  ),
+  tokenHeader: 'x-envoy-internal',
+  token: 'true',
+});
+
 export const ceilingChecks = (server, checks) =>
   grpcChecks(
     server,

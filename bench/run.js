@@ -20,6 +20,7 @@ const PARTS = [
   'watchers',
   'steadiness',
   'checks',
+  'gateways',
   'cold',
   'scale',
   'pressure',

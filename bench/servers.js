@@ -25,11 +25,14 @@ process.on('exit', () => {
 export const statusMb = (pid, field) =>
   Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 
-export function launch(command, cores = SERVER_CORE) {
+export function launch(command, cores = SERVER_CORE, more = {}) {
   const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !name.startsWith('GATEHOUSE_')),
+    Object.entries(process.env).filter(([name]) => !/^(GATEHOUSE|OTEL)_/.test(name)),
   );
-  const child = spawn('taskset', ['-c', cores, ...command], { env, stdio: ['ignore', 'pipe', 'ignore'] });
+  const child = spawn('taskset', ['-c', cores, ...command], {
+    env: { ...env, ...more },
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
   children.add(child);
   const exited = once(child, 'exit').finally(() => children.delete(child));
   return {
@@ -79,7 +82,10 @@ export async function mongoOperations() {
 }
 
 /** Gatehouse as `npm start` runs it, on free ports. */
-export async function startGatehouse(kind, { scale = 1, cores, location, main = MAIN, more = [] } = {}) {
+export async function startGatehouse(
+  kind,
+  { scale = 1, cores, location, main = MAIN, more = [], node = [], env } = {},
+) {
   const flags = [
     '--store',
     location ?? (await storeOf(kind, scale)),
@@ -89,7 +95,11 @@ export async function startGatehouse(kind, { scale = 1, cores, location, main = 
     '127.0.0.1:0',
   ];
   const began = performance.now();
-  const server = launch([process.execPath, '--no-memory-reducer', main, 'serve', ...flags, ...more], cores);
+  const server = launch(
+    [process.execPath, '--no-memory-reducer', ...node, main, 'serve', ...flags, ...more],
+    cores,
+    env,
+  );
   const [, grpc, rest] = /gRPC +(\S+)\s+REST +http:\/\/([^/]+)/.exec(await server.output());
   async function api(method, path, body, token = ADMIN) {
     const response = await fetch(`http://${rest}/api/v1.1${path}`, {
