@@ -88,8 +88,11 @@ export async function run() {
     for (const plan of Object.values(plans)) await warmUp(plan);
     fresh.push(
       await inRounds(
-        Object.fromEntries(Object.entries(plans).map(([name, plan]) => [name, () => load(plan)])),
-        3,
+        Object.fromEntries(
+          Object.entries(plans).map(([name, plan]) => [name, () => load(plan, { seconds: 0.4 })]),
+        ),
+        // Short turns, since the machine's speed drifts by more than what is looked for.
+        21,
       ),
     );
     for (const plan of Object.values(plans)) await plan.server.stop();
