@@ -1,11 +1,23 @@
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { RPCS, SERVICES } from '../../dist/src/api/rpcs.js';
-import { describeServer } from '../support/api.js';
+import { describeServer, expectDead } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { ADMIN_PASSWORD, eventually, MAIN, ROOT, scratchFolder } from '../support/process.js';
+import { ADMIN_PASSWORD, eventually, MAIN, ROOT, scratchFile, scratchFolder } from '../support/process.js';
 import { background, blocksOf, freshClone, shell } from '../support/tools.js';
+
+function withCli({ server }, blocks, cwd) {
+  const bin = scratchFolder();
+  symlinkSync(MAIN, join(bin, 'gatehouse'));
+  const env = {
+    PASSWORD: ADMIN_PASSWORD,
+    XDG_CONFIG_HOME: scratchFolder(),
+    GATEHOUSE_ADDRESS: server.grpc,
+    GATEHOUSE_STORE: server.store,
+  };
+  return shell(`PATH=${bin}:$PATH\n${blocks.join('\n')}`, { cwd, env });
+}
 
 describe('the README', () => {
   after(runCleanUps);
@@ -29,6 +41,41 @@ describe('the README', () => {
       (await shell(`curl -s -H "x-auth-token: ${token}" http://127.0.0.1:3000/api/v1.1/users`)).stdout,
     );
     expect(users.map(({ name }) => name)).to.deep.equal(['admin', 'ci', 'deploy']);
+  });
+});
+
+describe('the tutorial', () => {
+  after(runCleanUps);
+
+  it('runs as printed in a fresh clone', async function () {
+    this.timeout(900_000);
+    const [cwd, page] = [join(scratchFolder(), 'gatehouse'), 'docs/tutorial.md'];
+    renameSync(await freshClone(), cwd);
+    const [start, project, login, ...steps] = blocksOf(page, 'sh');
+    const [, PASSWORD] = (await background(start, /Password +(\S+)\n/, { cwd })).match;
+    const byHand = `trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
+      echo "$PASSWORD" | ${login}
+      cp ${scratchFile('notes.mjs', blocksOf(page, 'js')[0])} notes.mjs`;
+    const { stdout } = await shell([project, byHand, ...steps].join('\n'), {
+      cwd,
+      env: { PASSWORD, XDG_CONFIG_HOME: scratchFolder() },
+    });
+    for (const shown of blocksOf(page, 'text')) expect(stdout).to.include(shown);
+  });
+});
+
+describeServer('the recipes', {}, (api) => {
+  it('run as printed', async () => {
+    const [cwd, page] = [scratchFolder(), 'docs/recipes.md'];
+    writeFileSync(join(cwd, 'teams.yaml'), blocksOf(page, 'yaml')[0]);
+    const { stdout } = await withCli(
+      api,
+      ['echo "$PASSWORD" | gatehouse login admin', ...blocksOf(page, 'sh'), 'echo "key: $KEY"'],
+      cwd,
+    );
+    expect(stdout).to.include('allowed: release_job has role deployer');
+    await expectDead(api.as(/^key: (.+)$/m.exec(stdout)[1]));
+    expect((await api.admin.getUser({ name: 'web_lead' })).disabled).to.equal(true);
   });
 });
 
@@ -62,15 +109,17 @@ describeServer("the manual's commands", {}, (api) => {
   });
 
   it('work with the CLI', async () => {
-    const bin = scratchFolder();
-    symlinkSync(MAIN, join(bin, 'gatehouse'));
-    const env = {
-      PASSWORD: ADMIN_PASSWORD,
-      XDG_CONFIG_HOME: scratchFolder(),
-      GATEHOUSE_ADDRESS: api.server.grpc,
-    };
-    const { stdout } = await shell(`PATH=${bin}:$PATH\n${blocksOf('docs/cli.md', 'sh').join('\n')}`, { env });
+    const { stdout } = await withCli(api, blocksOf('docs/cli.md', 'sh'));
     for (const shown of blocksOf('docs/cli.md', 'text')) expect(stdout).to.include(shown);
+  });
+
+  it('work with AuthZEN', async () => {
+    await api.admin.createUser({ user: { name: 'author', email: 'a@example.com', roles: { ops: 'user' } } });
+    const [command] = blocksOf('docs/authzen.md', 'sh');
+    const { stdout } = await shell(command.replace('http://127.0.0.1:3000', api.server.url), {
+      env: { TOKEN: (await api.user()).secret },
+    });
+    expect(`${stdout}\n`).to.equal(blocksOf('docs/authzen.md', 'json')[0]);
   });
 
   it('ask for a password on a terminal without showing it', async () => {
