@@ -1,4 +1,4 @@
-# Debian 12 has the glibc that argon2's binary needs. Alpine does not.
+# argon2's binary needs glibc 2.34, so Debian 12 is the oldest that will do.
 FROM node:22-bookworm-slim AS build
 WORKDIR /build
 COPY . .
