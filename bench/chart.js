@@ -1,4 +1,4 @@
-// Draws docs/decisions.svg from the table of decisions in docs/performance.md. Run it after changing that table.
+// Draws docs/pictures/decisions.svg from the table of decisions in docs/performance.md. Run it after changing that table.
 import { readFileSync, writeFileSync } from 'node:fs';
 
 const docs = new URL('../docs/', import.meta.url);
@@ -27,7 +27,7 @@ const dots = rows.map(({ name, shown, ours }, i) => {
   return `<text x="${LEFT - 12}" y="${y + 4}" text-anchor="end">${name}</text><circle cx="${cx}" cy="${y}" r="6" fill="${ours ? '#1565c0' : '#888'}"/><text x="${Number(cx) + 12}" y="${y + 4}">${shown}</text>`;
 });
 writeFileSync(
-  new URL('decisions.svg', docs),
+  new URL('pictures/decisions.svg', docs),
   `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 ${height}" font-family="sans-serif" font-size="13" fill="#222">
 <rect width="100%" height="100%" fill="#fff"/>
 ${[...grid, ...dots].join('\n')}
