@@ -95,7 +95,7 @@ export function plainDn(dn: string): string {
       )
     : dn;
   return unescaped
-    .replace(/ *([,+=]) */g, '$1')
+    .replace(/(?<! ) *([,+=]) *|([,+=]) */g, '$1$2')
     .trim()
     .toLowerCase();
 }

@@ -15,11 +15,12 @@ export function createEnvoyCheck(
     let request: EnvoyRequest;
     try {
       request = decodeRequest(bytes);
-    } catch {
-      return [
-        { failure: new ServiceError('MALFORMED_REQUEST', "The request is not Envoy's CheckRequest.") },
-        envoy.requestId,
-      ];
+    } catch (error) {
+      const failure =
+        error instanceof ServiceError
+          ? error
+          : new ServiceError('MALFORMED_REQUEST', "The request is not Envoy's CheckRequest.");
+      return [{ failure }, envoy.requestId];
     }
     const { method, url, rule } = request;
     const incoming = new VisitorIncoming(request, envoy, browsers);
@@ -40,7 +41,11 @@ export function createEnvoyCheck(
 
 /** As in a query, a comma in an owner's name is `%2C`. */
 const toParameter = ([name, value]: [string, string]): string =>
-  `${encodeURIComponent(name)}=${value.replace(/[&+]/g, encodeURIComponent).replace(/ *, */g, ',')}`;
+  `${encodeURIComponent(name)}=${value
+    .replace(/[&+]/g, encodeURIComponent)
+    .split(',')
+    .map((part) => part.trim())
+    .join()}`;
 
 /** The credentials are the visitor's, and never those of Envoy's own call. */
 class VisitorIncoming implements Incoming {

@@ -2,6 +2,7 @@ import { createFileRegistry, type DescField, fromBinary } from '@bufbuild/protob
 import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { readPackageFile } from '../../api/package-files.js';
+import { ServiceError } from '../../model/errors.js';
 import type { HttpAnswer } from '../rest/respond.js';
 
 /**
@@ -46,12 +47,29 @@ export interface EnvoyRequest {
   header(name: string): string | undefined;
 }
 
+/** A request is read in one go, and before anyone is authenticated. Envoy by default takes 100 headers of 60 KiB in all. */
+const [MOST_FIELDS, MOST_BYTES] = [4000, 128 * 1024];
+
+const tooLarge = () =>
+  new ServiceError(
+    'LIMIT_EXCEEDED',
+    `Envoy's request is limited to ${MOST_FIELDS} fields, and its address, headers and rule to ${MOST_BYTES} bytes.`,
+  );
+
 export function decodeRequest(bytes: Buffer): EnvoyRequest {
   const reader = new BinaryReader(bytes);
+  let [fields, kept] = [0, 0];
+  /** Counts what lies between the reader and `end` as kept. */
+  function keep(end: number): number {
+    if ((kept += end - reader.pos) > MOST_BYTES) throw tooLarge();
+    return end;
+  }
   /** Visits the texts and messages up to `end`, each with the reader at its start. */
   function walk(end: number, visit: (number: number, end: number) => void): void {
     while (reader.pos < end) {
+      if (++fields > MOST_FIELDS) throw tooLarge();
       const tag = reader.uint32();
+      if ((tag & 7) === Number(WireType.StartGroup)) throw new Error('Envoy sends no groups.');
       if ((tag & 7) !== Number(WireType.LengthDelimited)) reader.skip(tag & 7, tag >>> 3);
       else {
         const stop = reader.uint32() + reader.pos;
@@ -61,13 +79,13 @@ export function decodeRequest(bytes: Buffer): EnvoyRequest {
       }
     }
   }
-  const text = (end: number) => bytes.toString('utf8', reader.pos, end);
+  const text = (end: number) => bytes.toString('utf8', reader.pos, keep(end));
   /** For each pair: where its key and its value begin and end. */
   const [headers, rule]: [number[], number[]] = [[], []];
   function pair(end: number, into: number[]): void {
     const at = into.push(0, 0, 0, 0) - 4;
     // A value is field 2, or in a raw header field 3.
-    walk(end, (number, stop) => {
+    walk(keep(end), (number, stop) => {
       into[at + (number === 1 ? 0 : 2)] = reader.pos;
       into[at + (number === 1 ? 1 : 3)] = stop;
     });
