@@ -29,7 +29,7 @@ groups:
 
       - alert: GatehouseSheddingChecks
         expr: >
-          sum by (instance) (rate(gatehouse_calls_total{rpc="Check", code="RESOURCE_EXHAUSTED"}[5m])) > 0
+          sum by (instance) (rate(gatehouse_calls_total{rpc=~"Check|Evaluation", code="RESOURCE_EXHAUSTED"}[5m])) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -37,7 +37,7 @@ groups:
 
       - alert: GatehouseSlowChecks
         expr: >
-          histogram_quantile(0.99, sum by (instance, le) (rate(gatehouse_call_duration_seconds_bucket{rpc="Check"}[5m]))) > 0.1
+          histogram_quantile(0.99, sum by (instance, le) (rate(gatehouse_call_duration_seconds_bucket{rpc=~"Check|Evaluation"}[5m]))) > 0.1
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -76,6 +76,14 @@ describeServer('AuthZEN', { strict: true, directory: 'managers' }, (api) => {
     ]);
   });
 
+  it('refuses a misspelt new_owners, since dropping it would allow more', async () => {
+    for (const key of ['newOwners', 'new_owner', 'New-Owners']) {
+      const resource = { type: 'note', id: '1', properties: { owners: ['ops'], [key]: ['dev'] } };
+      const { status, text } = await post(ONE, { ...base, resource });
+      expect([status, text.includes('Did you mean new_owners?')]).to.deep.equal([400, true]);
+    }
+  });
+
   it('answers 400, with a message as text, to what is missing, mistyped or no JSON', async () => {
     const lacking = Object.entries(base).flatMap(([part, value]) => [
       ...[undefined, null, 'text', []].map((wrong) => ({ [part]: wrong })),

@@ -6,7 +6,8 @@ import { type Call } from '../../api/pipeline/call.js';
 import type { Evaluated } from '../../api/pipeline/handlers.js';
 import { type Pipeline } from '../../api/pipeline/pipeline.js';
 import { EVALUATIONS } from '../../api/rpcs.js';
-import { invalid, ServiceError, STATUSES, toServiceError } from '../../model/errors.js';
+import { meantBy } from '../../api/unknown-fields.js';
+import { invalid, quote, ServiceError, STATUSES, toServiceError } from '../../model/errors.js';
 import { isObject, parseJson, parseLargeJson } from '../../model/json-text.js';
 import type { Settings } from '../../model/settings.js';
 import { fieldNamed } from './bindings.js';
@@ -26,9 +27,13 @@ const STOPS = new Map([
   ['deny_on_first_deny', false],
   ['permit_on_first_permit', true],
 ]);
-const [CHECKS, OWNERS] = [
+const MOST_PROPERTIES = 256;
+/** A batch's default resource is looked through once. */
+const WITHOUT_SLIPS = new WeakSet<Json>();
+const [CHECKS, OWNERS, NEW_OWNERS] = [
   fieldNamed(EVALUATIONS.many.input, 'checks'),
   fieldNamed(EVALUATIONS.one.input, 'owners'),
+  fieldNamed(EVALUATIONS.one.input, 'new_owners'),
 ];
 
 export function addAuthZen(app: FastifyInstance, pipeline: Pipeline, { publicUrl, tlsCert }: Settings): void {
@@ -131,6 +136,7 @@ function toQuestion(json: Json): CheckRequest | Evaluated {
   const [kind, resourceId] = [textAt('resource.type', resource.type), textAt('resource.id', resource.id)];
   objectAt('context', json.context ?? {});
   const properties = objectAt('resource.properties', resource.properties ?? {});
+  refuseSlips(properties);
   const owners =
     properties.owners === undefined && kind === 'group' ? [resourceId] : groupsAt('owners', properties);
   const [newOwners, anyOwner] = [groupsAt('new_owners', properties), properties.any_owner ?? false];
@@ -146,6 +152,19 @@ function toQuestion(json: Json): CheckRequest | Evaluated {
     anyOwner,
     [type === 'user' ? 'username' : 'token']: id,
   });
+}
+
+/** Other properties are ignored, but one that is meant for `new_owners` would widen the answer by being so. */
+function refuseSlips(properties: Json): void {
+  if (WITHOUT_SLIPS.has(properties)) return;
+  const keys = Object.keys(properties);
+  if (keys.length > MOST_PROPERTIES)
+    throw new ServiceError('LIMIT_EXCEEDED', `A resource is limited to ${MOST_PROPERTIES} properties.`);
+  const slip = keys.find(
+    (key) => key !== NEW_OWNERS.name && meantBy(key, EVALUATIONS.one.input) === NEW_OWNERS,
+  );
+  if (slip) throw new ServiceError('UNKNOWN_FIELD', `${quote(slip)} is not read. Did you mean new_owners?`);
+  WITHOUT_SLIPS.add(properties);
 }
 
 function objectAt(path: string, value: unknown): Json {
