@@ -92,10 +92,17 @@ for (const name of PROXIES) {
     });
 
     it('sends a browser to sign in, to come back to no other domain', async () => {
-      const navigate = (host) =>
-        request(proxy, 'GET', '/a?b=c&d', {
-          headers: { host, accept: 'text/html,*/*', 'x-forwarded-host': 'evil.example.org' },
-        });
+      const forged = {
+        'x-forwarded-host': 'evil.example.org',
+        'x-forwarded-uri': '/evil',
+        'x-original-url': 'http://evil.example.org/',
+      };
+      const navigate = (host, path = '/a?b=c&d') =>
+        request(proxy, 'GET', path, { headers: { host, accept: 'text/html,*/*', ...forged } });
+      const long = await navigate('app.example.org', `/?${'a=%2F&'.repeat(400)}`);
+      expect(new URL(long.headers.location).searchParams.get('return_to')).to.equal(
+        'http://app.example.org/',
+      );
       const { status, headers } = await navigate('app.example.org');
       expect([status, headers.location]).to.deep.equal([
         302,

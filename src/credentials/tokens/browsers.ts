@@ -77,7 +77,12 @@ export class Browsers {
 
   /** Where a browser signs in that was on its way to `url`, if it may be sent back there. */
   signInAddress(url: string): string | undefined {
-    const back = this.settings.cookieDomain && URL.canParse(url) && this.returnAddress(url);
+    if (!this.settings.cookieDomain || !URL.canParse(url)) return undefined;
+    // nginx has 4 KiB for the headers of our answer.
+    const whole = new URL(url);
+    const back =
+      whole.origin !== 'null' &&
+      this.returnAddress(encodeURIComponent(whole.href).length > 2000 ? `${whole.origin}/` : url);
     return back ? new URL(`console/?return_to=${encodeURIComponent(back.href)}`, this.base).href : undefined;
   }
 

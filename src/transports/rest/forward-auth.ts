@@ -12,7 +12,8 @@ export function addForwardAuth(app: FastifyInstance, hook: Hook, browsers: Brows
     const [method = request.method, proto, host, uri] = ['method', 'proto', 'host', 'uri'].map((part) =>
       incoming.header(`x-forwarded-${part}`),
     );
-    const nginxUrl = incoming.header('x-original-url');
+    // Traefik and Caddy pass on a visitor's own.
+    const nginxUrl = uri === undefined ? incoming.header('x-original-url') : undefined;
     void hook(queryOf(request), { method, url: nginxUrl ?? `${proto}://${host}${uri}`, incoming }).then(
       (passage) => {
         const answer = toHookAnswer(passage, request.id);
