@@ -61,8 +61,7 @@ export function Shell(): JSX.Element {
     const from = last.current;
     last.current = place;
     if (place === from) return;
-    // Recovery codes may be on show while the first screen is chosen.
-    if (from !== to([''])) closeDialog();
+    closeDialog();
     scrollTo(0, 0);
     // Someone who goes by keyboard or by ear begins at the new screen, and not back in the menu.
     main.current?.focus({ preventScroll: true });

@@ -76,7 +76,11 @@ export function mayEndIssued(world: World, actor: Actor, issuer: User, holder: U
   const own =
     isSelf(actor, issuer) &&
     everySponsor(actor, (sponsor) => mayManageTokens(world, sponsor, holder) === ALLOWED);
-  return own ? ALLOWED : mayManageTokens(world, actor, holder);
+  const verdict = own ? ALLOWED : mayManageTokens(world, actor, holder);
+  // The holder may be hidden from the actor.
+  return verdict === ALLOWED
+    ? verdict
+    : deny(verdict.reason, 'Some of these tokens belong to a user whom you do not manage. Ask a super user.');
 }
 
 /** A scoped actor reads, changes and ends only tokens that are no wider than itself. */

@@ -169,6 +169,53 @@ describeServer('the console', {}, (api) => {
       await expectLive(unrelated);
     });
 
+    it("ends what it can of a leaver's issued keys, and says that others are beyond the viewer", async () => {
+      for (const name of ['shop', 'vault']) await api.group('', { name });
+      const [lead, leaver] = [
+        await api.user({ shop: 'admin' }, { pw: PASSWORD }),
+        await api.user({ shop: 'admin' }),
+      ];
+      const [near, far] = [await api.user({ shop: 'reader' }), await api.user({ shop: 'reader' })];
+      const [ended, beyond] = [
+        await api.tokenFor(near.name, {}, leaver),
+        await api.tokenFor(far.name, {}, leaver),
+      ];
+      await api.admin.addGrant({ username: far.name, group: 'vault', role: 'reader' });
+      const ui = await signedIn(lead.name, `#/users/${leaver.name}`);
+      await ui.click('Offboard');
+      await ui.sees('1 token that they issued');
+      await ui.fill({}, 'Offboard');
+      await ui.sees('may be live', 'Ask a super user');
+      expect(await ui.text()).not.to.include(far.name);
+      await expectDead(leaver, ended);
+      await expectLive(beyond);
+    });
+
+    it('deletes no user or group that the admin was not shown', async () => {
+      await api.user({}, { name: 'namesake' });
+      const ui = await signedIn('admin', '#/users/namesake');
+      await ui.click('Delete');
+      await api.admin.renameUser({ name: 'namesake', new_name: 'renamed' });
+      const newcomer = await api.user({}, { name: 'namesake' });
+      await ui.fill({}, 'Delete');
+      await ui.sees('the name of someone else');
+      await expectLive(newcomer);
+
+      for (const [parent, name] of [
+        ['', 'old'],
+        ['old', 'older'],
+        ['', 'precious'],
+      ])
+        await api.group(parent, { name });
+      await ui.go('#/groups/old');
+      await ui.sees('older');
+      await ui.click('Delete');
+      await ui.sees('1 group right below');
+      await api.admin.updateGroup({ name: 'precious', group: { parent: 'old' } });
+      await ui.fill({}, 'Delete');
+      await ui.sees('has changed meanwhile', '2 groups right below', 'precious');
+    });
+
     it('draws the tree, and says what a move or a deletion will do to access', async () => {
       const ui = await signedIn('admin', '#/groups');
       await ui.sees('checkout', 'billing');
@@ -324,6 +371,8 @@ describeServer('the console', {}, (api) => {
       await ui.fill({}, 'Create key');
       const key = api.as(await ui.secret());
       await ui.look('secret');
+      for (let i = 0; i < 3; i++) await ui.page.keyboard.press('Escape');
+      await ui.sees(key.secret);
       expect([await key.may('read', 'web'), await key.may('write', 'web')]).to.deep.equal([true, false]);
       await ui.click('Done');
       expect(await ui.page.content()).not.to.include(key.secret);

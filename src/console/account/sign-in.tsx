@@ -1,6 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { GetLoginMethodsResponse, LoginRequest } from '../../../gen/rest.js';
+import { say } from '../parts/dialog.js';
 import { Field, Form, type Values } from '../parts/form.js';
 import { api, type Refusal } from '../server/api.js';
 import { askPasskey, passkeysWorkAt } from '../server/passkey.js';
@@ -13,7 +14,11 @@ async function logIn(request: LoginRequest): Promise<void> {
 }
 
 /** A new page, so that nothing of the user stays in memory. */
-export const signOut = (): void => void api.logout().finally(() => location.replace(location.pathname));
+export const signOut = (): void =>
+  void api.logout().then(
+    () => location.replace(location.pathname),
+    ({ message }: Error) => say(`You are still signed in. ${message}`),
+  );
 
 export function SignInForm({
   ways,

@@ -10,6 +10,7 @@ import { go, to } from '../parts/route.js';
 import { counted } from '../parts/text.js';
 import { allOf, api, type CallOptions, type Page, Refusal } from '../server/api.js';
 import { useLoad } from '../server/load.js';
+import { readAgain } from '../server/state.js';
 import { useViewer } from '../server/viewer.js';
 
 const SAMPLE = 6;
@@ -122,27 +123,23 @@ const reaching = (group: string, shared: string[], options: CallOptions) =>
       )
     : undefined;
 
+/** The groups above a path, which the viewer may not read, as far as the roles that come down from them tell. */
+async function hiddenAbove(path: string[], options: CallOptions): Promise<Set<string>> {
+  const group = path.at(-1);
+  const request = { inherited: true, q: allOf({ source: { $nin: path } }), fields: 'source', limit: 1000 };
+  return new Set(
+    group ? (await api.listMembers({ group, ...request }, options)).map(({ source }) => source) : [],
+  );
+}
+
 export function MoveGroup({ group: { name, parent, gid } }: { group: Group }): JSX.Element {
   const { may } = useViewer();
   const [target, setTarget] = useState(parent);
   const effects = useLoad(async (options) => {
     if (target) await api.getGroup({ name: target }, options);
     const [before, after] = await Promise.all([pathTo(parent, options), pathTo(target, options)]);
-    // Above the highest group that the viewer may read, two paths that share it go on alike.
-    const above =
-      before[0] && before[0] === after[0]
-        ? await api.listMembers(
-            {
-              group: before[0],
-              inherited: true,
-              q: allOf({ inherited: true }),
-              fields: 'source',
-              limit: 1000,
-            },
-            options,
-          )
-        : [];
-    const shared = [...new Set(above.map(({ source }) => source))];
+    const [ours, theirs] = await Promise.all([hiddenAbove(before, options), hiddenAbove(after, options)]);
+    const shared = [...ours].filter((each) => theirs.has(each));
     return Promise.all([
       reaching(parent, [...after, ...shared], options),
       reaching(target, [...before, ...shared], options),
@@ -186,15 +183,21 @@ export function MoveGroup({ group: { name, parent, gid } }: { group: Group }): J
   );
 }
 
-export function DeleteGroup({ group: { name, parent } }: { group: Group }): JSX.Element {
-  const effects = useLoad((options) =>
+export function DeleteGroup({ group: { name, parent, gid } }: { group: Group }): JSX.Element {
+  const read = (options?: CallOptions) =>
     Promise.all([
       api.listGroups({ below: name, limit: SAMPLE }, options),
       api.listMembers({ group: name, subgroups: true, limit: SAMPLE }, options),
-    ]),
-  );
+    ]);
+  const effects = useLoad(read);
   async function remove(): Promise<void> {
-    // Subgroups go only if the viewer was shown that there are some.
+    const gist = (pages: Page<unknown>[] = []) => JSON.stringify(pages.map((page) => [page.total, page]));
+    if ((await api.getGroup({ name })).gid !== gid)
+      throw new Refusal('STALE', `Meanwhile ${name} has become the name of another group. Reload the page.`);
+    if (gist(await read()) !== gist(effects.data)) {
+      readAgain();
+      throw new Refusal('STALE', 'What will go has changed meanwhile. Look again, and then delete it.');
+    }
     await api.deleteGroup({ name, force: Boolean(effects.data?.[0].total) });
     done(`${name} is deleted.`);
     go(to(parent ? ['groups', parent] : ['groups']));

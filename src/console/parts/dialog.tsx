@@ -3,22 +3,33 @@ import { useLayoutEffect, useId, useRef } from 'preact/hooks';
 import { Shared } from '../server/state.js';
 
 /** The one dialog. It is no part of a screen, so what is typed or shown in it outlasts the screen's reloads. */
-const current = new Shared<{ id: number; title: string; content: ComponentChildren } | undefined>(undefined);
+const current = new Shared<
+  { id: number; title: string; content: ComponentChildren; kept: boolean } | undefined
+>(undefined);
 const message = new Shared('');
 let [opened, timer] = [0, 0];
 
-export function openDialog(title: string, content: ComponentChildren): void {
+/** One that is `kept` goes only by `dismissDialog`. */
+export function openDialog(title: string, content: ComponentChildren, kept = false): void {
   message.set('');
-  current.set({ id: ++opened, title, content });
+  current.set({ id: ++opened, title, content, kept });
 }
 
-export const closeDialog = (): void => current.set(undefined);
+export const dismissDialog = (): void => current.set(undefined);
+
+export function closeDialog(): void {
+  if (!current.value?.kept) dismissDialog();
+}
 
 export const useDialogOpen = (): boolean => current.use() !== undefined;
 
 /** Closes the dialog, and says what was done. */
 export function done(text: string): void {
   closeDialog();
+  say(text);
+}
+
+export function say(text: string): void {
   message.set(text);
   clearTimeout(timer);
   timer = setTimeout(() => message.set(''), 5000);
@@ -41,7 +52,17 @@ export function Modal({
     return () => dialog.close();
   }, []);
   return (
-    <dialog ref={element} aria-labelledby={id} onCancel={(event) => (event.preventDefault(), onClose?.())}>
+    <dialog
+      ref={element}
+      aria-labelledby={id}
+      onCancel={(event) => {
+        event.preventDefault();
+        // What has been sent cannot be called back.
+        if (!event.currentTarget.querySelector('form[aria-busy=true]')) onClose?.();
+      }}
+      // Browsers close a dialog at the second Escape, whatever it says.
+      onClose={({ currentTarget: dialog }) => dialog.isConnected && !dialog.open && dialog.showModal()}
+    >
       <h2 id={id}>{title}</h2>
       {children}
     </dialog>

@@ -78,7 +78,7 @@ export function Form({ submit, danger, inline, onSubmit, children }: FormProps):
       )}
       <div class="buttons">
         {!inline && (
-          <button type="button" onClick={closeDialog}>
+          <button type="button" disabled={busy} onClick={closeDialog}>
             Cancel
           </button>
         )}

@@ -31,6 +31,7 @@ export function GrantForm({ username, group }: { username?: string; group?: stri
       )}
       <RolePicker />
       <ExpiryPicker />
+      <p class="quiet">If they hold this role there already, it gets this expiry.</p>
     </Form>
   );
 }

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { closeDialog, openDialog } from './dialog.js';
+import { dismissDialog, openDialog } from './dialog.js';
 
 function Secret({ text, children }: { text: string; children: ComponentChildren }): JSX.Element {
   const [copied, setCopied] = useState(false);
@@ -15,7 +15,7 @@ function Secret({ text, children }: { text: string; children: ComponentChildren 
             {copied ? 'Copied' : 'Copy'}
           </button>
         )}
-        <button class="primary" onClick={closeDialog}>
+        <button class="primary" onClick={dismissDialog}>
           Done
         </button>
       </div>
@@ -25,4 +25,4 @@ function Secret({ text, children }: { text: string; children: ComponentChildren 
 
 /** Shows a secret once. It is kept nowhere but in the dialog. */
 export const showSecret = (title: string, text: string, about: ComponentChildren): void =>
-  openDialog(title, <Secret text={text}>{about}</Secret>);
+  openDialog(title, <Secret text={text}>{about}</Secret>, true);

@@ -1,15 +1,15 @@
 import type { JSX } from 'preact';
-import type { Token, User, UserAbilities } from '../../../gen/rest.js';
+import type { User, UserAbilities } from '../../../gen/rest.js';
 import { done, Opens } from '../parts/dialog.js';
 import { EditForm } from '../parts/edit.js';
 import { Choice, Field, Form, Tick, type Values } from '../parts/form.js';
-import { Loaded } from '../parts/layout.js';
 import { GroupPicker } from '../parts/pickers.js';
 import { go, to } from '../parts/route.js';
 import { showSecret } from '../parts/secret.js';
-import { counted } from '../parts/text.js';
-import { allOf, api, type Page, Refusal } from '../server/api.js';
+import { api } from '../server/api.js';
 import { useLoad } from '../server/load.js';
+import { Offboard } from './offboard.js';
+import { assertSame } from './same.js';
 
 interface Props {
   user: User;
@@ -47,92 +47,30 @@ export function EditUser({ user, may }: Props): JSX.Element {
             hint="Its admins may reset the password."
           />
           <Tick name="super_user" label="Super user, who may do everything" initial={user.super_user} />
+          {!user.super_user && (
+            <p class="quiet">Super users have no keys, so making one ends theirs for good.</p>
+          )}
         </>
       )}
     </EditForm>
   );
 }
 
-function Ending({
-  tokens,
-  noun,
-  withUser,
-}: {
-  tokens: Page<Token>;
-  noun: string;
-  withUser?: boolean;
-}): JSX.Element {
-  const names = tokens.map(({ desc, id, username }) => `${desc || id}${withUser ? ` (${username})` : ''}`);
-  return (
-    <li>
-      <strong>{counted(tokens.total, noun)}</strong>
-      {withUser && ' that they issued to others'}
-      {names.length > 0 && (
-        <small>
-          {names.join(', ')}
-          {tokens.total > names.length && ', …'}
-        </small>
-      )}
-    </li>
-  );
-}
+/** A form's work, which is done only if the user is still the one on show. */
+const on = (user: User, work: (value: Values) => Promise<unknown>) => (value: Values) =>
+  assertSame(user).then(() => work(value));
 
-function Offboard({ user: { name } }: Pick<Props, 'user'>): JSX.Element {
-  const ending = useLoad((options) =>
-    Promise.all([
-      api.listTokens({ username: name, q: allOf({ kind: 'temporary' }), limit: 1 }, options),
-      api.listTokens({ username: name, q: allOf({ kind: { $ne: 'temporary' } }), limit: 8 }, options),
-      api.listAllTokens({ issued_by: name, limit: 8 }, options),
-    ]),
-  );
-  async function offboard(): Promise<void> {
-    // Disabling comes first, so that they issue nothing more meanwhile.
-    await api.updateUser({ name, user: { disabled: true } });
-    await api
-      .revokeTokens({ username: name, persistent: true, issued: true }, { settle: true })
-      .catch((error: Refusal) => {
-        throw new Refusal(
-          error.reason,
-          `${name} is disabled and their own tokens have ended, but those that they issued have not. ${error.message}`,
-        );
-      });
-    done(`${name} is offboarded. No server or client still lets them in.`);
-  }
-  return (
-    <Form submit="Offboard" danger onSubmit={offboard}>
-      <p>The account is disabled, and these end for good:</p>
-      <Loaded from={ending}>
-        {([logins, keys, issued]) => (
-          <ul class="effects">
-            <li>
-              <strong>{counted(logins.total, 'login')}</strong>
-            </li>
-            <Ending tokens={keys} noun="key" />
-            <Ending tokens={issued} noun="token" withUser />
-          </ul>
-        )}
-      </Loaded>
-      <p class="quiet">
-        Their roles stay on record, and allow nothing while they are disabled. Replace first any key that a
-        service still needs.
-      </p>
-    </Form>
-  );
-}
-
-function LinkUser({
-  user: { name, source },
-  sources,
-}: Pick<Props, 'user'> & { sources: string[] }): JSX.Element {
+function LinkUser({ user, sources }: Pick<Props, 'user'> & { sources: string[] }): JSX.Element {
+  const { name, source } = user;
   const link = (value: Values) =>
     api
       .linkUser({ name, source: value('source'), subject: value('subject').trim() })
       .then(() => done('Saved.'));
   return (
-    <Form submit="Save" onSubmit={link}>
+    <Form submit="Save" onSubmit={on(user, link)}>
       <p>
-        Their logins end. A linked user has no password here, and one who is unlinked loses the source's
-        roles.
+        Their logins end. A linked user has no password here, and one who is unlinked or linked anew loses the
+        source's roles, and their passkeys.
       </p>
       <Choice
         name="source"
@@ -179,7 +117,7 @@ export function UserActions({ user, may }: Props): JSX.Element {
     <>
       {may.rename && (
         <Opens label="Rename" title={`Rename ${name}`}>
-          <Form submit="Rename" onSubmit={rename}>
+          <Form submit="Rename" onSubmit={on(user, rename)}>
             <Field
               name="new_name"
               label="New name"
@@ -192,7 +130,7 @@ export function UserActions({ user, may }: Props): JSX.Element {
       )}
       {may.reset_password && (
         <Opens label="Reset password" title={`Reset the password of ${name}`}>
-          <Form submit="Reset it" danger onSubmit={reset}>
+          <Form submit="Reset it" danger onSubmit={on(user, reset)}>
             <p>Their logins end, and you get a one-time password to hand over.</p>
             <Tick name="revoke_keys" label="It was stolen: revoke their keys too" />
           </Form>
@@ -205,11 +143,11 @@ export function UserActions({ user, may }: Props): JSX.Element {
       )}
       {may.disable && (
         <Opens label={verb} title={`${verb} ${name}`}>
-          <Form submit={verb} danger={!disabled} onSubmit={toggle}>
+          <Form submit={verb} danger={!disabled} onSubmit={on(user, toggle)}>
             <p>
               {disabled
                 ? 'They can sign in again, and their roles count. Their old keys stay revoked.'
-                : 'Their logins and keys end for good, and every check is denied. Keys that they issued to others go on working.'}
+                : 'Their logins and keys end for good, and every check is denied. Keys that they issued to others go on working, but administer nothing.'}
             </p>
           </Form>
         </Opens>
@@ -221,8 +159,11 @@ export function UserActions({ user, may }: Props): JSX.Element {
       )}
       {may.delete && (
         <Opens label="Delete" title={`Delete ${name}`} tone="danger">
-          <Form submit="Delete" danger onSubmit={remove}>
-            <p>The account goes, with its roles, keys and personal group. This cannot be undone.</p>
+          <Form submit="Delete" danger onSubmit={on(user, remove)}>
+            <p>
+              The account goes, with its roles, keys and personal group. This cannot be undone. Keys that they
+              issued to others stay: offboard them first to end those.
+            </p>
             {user.source && (
               <p class="notice warn">
                 They come back as a new user if they sign in through {user.source}. Disable them to keep them

@@ -211,10 +211,14 @@ export function UserLogins({ name }: { name: string }): JSX.Element {
   );
 }
 
-const VIEWS: Record<
-  string,
-  { label: string; filter: () => object | undefined; sort: string; empty: string }
-> = {
+interface View {
+  label: string;
+  filter: () => object | undefined;
+  sort: string;
+  empty: string;
+}
+
+const VIEWS: Record<string, View> & { '': View } = {
   '': {
     label: 'Expiring or unused',
     filter: () => ({ $or: [expiring(), unused()] }),
