@@ -18,20 +18,19 @@ export async function withStore<R>(
   work: (store: Store) => Promise<R>,
 ): Promise<R> {
   let scratch: string | undefined;
+  let notice: string | undefined;
   const unchanged = ifMissing === 'scratch';
   const store = await openStore(settings.store, { create: false, unchanged }).catch((error: unknown) => {
     if (!(error instanceof NoStoreError) || ifMissing === 'refuse') throw error;
     const place = isMongoUri(settings.store) ? describeLocation(settings.store) : resolve(settings.store);
-    console.error(
-      printable(
-        `There is no store in ${place}, so a new one ${unchanged ? 'would be' : 'is'} made. If you meant a server's, name it with --store.`,
-      ),
-    );
+    notice = `There is no store in ${place}, so a new one ${unchanged ? 'would be' : 'is'} made. If you meant a server's, name it with --store.`;
     return openStore(unchanged ? (scratch = mkdtempSync(join(tmpdir(), 'gatehouse-'))) : settings.store);
   });
   try {
     return await work(store);
   } finally {
+    // Above a long report it would be missed.
+    if (notice) process.once('exit', () => console.error(printable(notice as string)));
     await store.close();
     if (scratch) rmSync(scratch, { recursive: true, force: true });
   }

@@ -14,7 +14,6 @@ function withCli({ server }, blocks, cwd) {
     PASSWORD: ADMIN_PASSWORD,
     XDG_CONFIG_HOME: scratchFolder(),
     GATEHOUSE_ADDRESS: server.grpc,
-    GATEHOUSE_STORE: server.store,
   };
   return shell(`PATH=${bin}:$PATH\n${blocks.join('\n')}`, { cwd, env });
 }
@@ -68,6 +67,7 @@ describeServer('the recipes', {}, (api) => {
   it('run as printed', async () => {
     const [cwd, page] = [scratchFolder(), 'docs/recipes.md'];
     writeFileSync(join(cwd, 'teams.yaml'), blocksOf(page, 'yaml')[0]);
+    symlinkSync(api.server.store, join(cwd, '.gatehouse'));
     const { stdout } = await withCli(
       api,
       ['echo "$PASSWORD" | gatehouse login admin', ...blocksOf(page, 'sh'), 'echo "key: $KEY"'],

@@ -37,9 +37,10 @@ interface Flags {
 function reveal(remote: Remote, response: { token: Token | undefined }): void {
   const token = response.token as Token;
   const secret = token.keyName ? token.password : token.name;
-  console.error(
-    [...details(token, TOKEN_DETAILS), ...(secret ? ['This secret is shown only once:'] : [])].join('\n'),
-  );
+  const notice = process.stdout.isTTY
+    ? 'This secret is shown only once:'
+    : 'The secret has gone to standard output, and is not shown again.';
+  console.error([...details(token, TOKEN_DETAILS), ...(secret ? [notice] : [])].join('\n'));
   remote.print('Token', token, secret ? [secret] : []);
 }
 
