@@ -17,6 +17,7 @@ export class Turn implements Reader {
   /** What all the changes so far have written. */
   readonly written: Transaction;
   private readonly began = performance.now();
+  private tokenReads = 0;
   private readFailure: { error: unknown } | undefined;
 
   constructor(
@@ -50,12 +51,32 @@ export class Turn implements Reader {
     return outcome;
   }
 
+  /**
+   * Logins take no turn, so a change that came `late`, after the turn began, may know of a token that the turn cannot
+   * see. If it reads tokens, it leaves nothing and gets no outcome: it must run in the next turn.
+   */
+  async runUnlessBlind<R>(
+    work: (tx: Transaction) => Promise<R>,
+    late: boolean,
+  ): Promise<PromiseSettledResult<R> | undefined> {
+    const before = this.tokenReads;
+    const blind = () => late && this.tokenReads > before;
+    const outcome = await this.run(async (tx) => {
+      const result = await work(tx);
+      if (blind()) throw new Error('The change is put off.');
+      return result;
+    });
+    return outcome.status === 'rejected' && blind() ? undefined : outcome;
+  }
+
   async get<T extends TableName>(table: T, key: Key): Promise<Records[T] | undefined> {
+    if (table === 'tokens') this.tokenReads++;
     const edit = this.editsOf(table).get(key);
     return edit ? edit.after : this.watched(this.stored.get(table, key));
   }
 
   async select<T extends TableName>(table: T, selection: Selection): Promise<Records[T][]> {
+    if (table === 'tokens') this.tokenReads++;
     const edits = this.editsOf(table);
     if (edits.size === 0) return this.watched(this.stored.select(table, selection));
     const { skip = 0, limit, descending } = selection;

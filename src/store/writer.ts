@@ -19,6 +19,7 @@ export type Work<R> = (tx: Transaction, earlier: Transaction) => Promise<R>;
 
 interface Queued {
   work: Work<unknown>;
+  arrived: number;
   /** Its caller has been told that it failed, so it must not take effect much later. */
   abandoned(): boolean;
   settle(outcome: PromiseSettledResult<unknown>): void;
@@ -52,7 +53,7 @@ export class Writer {
   /** Not even a refusal is told before the commit, since it may rest on an earlier change of the same turn. */
   async add<R>(work: Work<R>, party: Party, abandoned: () => boolean): Promise<R> {
     const outcome = await new Promise<PromiseSettledResult<unknown>>((settle) => {
-      if (!this.queue.push(party, { work, abandoned, settle }))
+      if (!this.queue.push(party, { work, arrived: performance.now(), abandoned, settle }))
         throw new ServiceError('OVERLOADED', 'Too many changes are waiting. Try again shortly.', {
           retryAfterSecs: 1,
         });
@@ -91,7 +92,7 @@ export class Writer {
     const outcomes: PromiseSettledResult<unknown>[] = [];
     let taken = 1;
     let commit: ReturnType<Transaction['finish']>;
-    let tries = 0;
+    let [tries, asked] = [0, performance.now()];
     // The logins that came before a change come before it in the audit trail too.
     const noted = this.follower.hasNotes().catch(() => false);
     try {
@@ -109,13 +110,17 @@ export class Writer {
           outcomes.length = 0;
           do {
             taken = outcomes.length + 1;
-            const { work } = next[outcomes.length] as Queued;
-            outcomes.push(await turn.run((tx) => work(tx, turn.written)));
+            const { work, arrived } = next[outcomes.length] as Queued;
+            const late = rivals !== 'none' && arrived > asked;
+            const outcome = await turn.runUnlessBlind((tx) => work(tx, turn.written), late);
+            if (outcome) outcomes.push(outcome);
+            else taken--;
             if (next.slice(0, taken).some((change) => change.abandoned())) throw unavailable();
+            if (!outcome) break;
           } while (!turn.full && this.fill(next, taken + 1));
           return (commit = turn.written.finish());
         },
-        () => this.follower.prepare(),
+        () => ((asked = performance.now()), this.follower.prepare()),
       );
       if (commit) {
         this.lastSeq = commit.head.seq;

@@ -132,6 +132,19 @@ describe('the store contract', () => {
     expect((await store.tables.users.get('a')).version).to.equal(40);
   });
 
+  it('shows a change every token that was made before it came, though it joins a turn that began earlier', async () => {
+    await insert(user('a', 1));
+    const token = { id: 'tok_a', uid: 1, kind: 'temporary', hashes: ['h'], createdAt: 1, expiresAt: 2e12 };
+    const login = (tx) => tx.tokens.insert(token);
+    let found;
+    await store.change(async (tx) => {
+      // Where logins take a turn, this one is simply earlier in it.
+      if (!(await store.append(login))) await login(tx);
+      found = store.change((later) => later.tokens.get('tok_a'));
+    });
+    expect(await found).to.include({ id: 'tok_a' });
+  });
+
   it("brings another connection's cache up to date, after a small change and after a large one", async () => {
     await insert(user('a', 1));
     const other = await open();
