@@ -6,6 +6,8 @@ import type { Presented } from '../../policy/tokens.js';
 import { denial, type Hook, type Passage, toHookAnswer, USER_HEADER } from '../rest/hook.js';
 import { decodeRequest, encodeDenial, encodePass, type EnvoyRequest } from './wire.js';
 
+const PLAIN = /^[\w,.@-]*$/;
+
 /** Answers Envoy's `ext_authz`. Even a fault of ours is a denial and no error, which `failure_mode_allow` would let through. */
 export function createEnvoyCheck(
   hook: Hook,
@@ -40,12 +42,11 @@ export function createEnvoyCheck(
 }
 
 /** As in a query, a comma in an owner's name is `%2C`. */
-const toParameter = ([name, value]: [string, string]): string =>
-  `${encodeURIComponent(name)}=${value
-    .replace(/[&+]/g, encodeURIComponent)
-    .split(',')
-    .map((part) => part.trim())
-    .join()}`;
+function toParameter([name, value]: [string, string]): string {
+  if (PLAIN.test(name) && PLAIN.test(value)) return `${name}=${value}`;
+  const parts = value.replace(/[&+]/g, encodeURIComponent).split(',');
+  return `${encodeURIComponent(name)}=${parts.map((part) => part.trim()).join()}`;
+}
 
 /** The credentials are the visitor's, and never those of Envoy's own call. */
 class VisitorIncoming implements Incoming {

@@ -110,18 +110,22 @@ export function decodeRequest(bytes: Buffer): EnvoyRequest {
   );
 
   const cut = (places: number[], at: number) => bytes.toString('utf8', places[at], places[at + 1]);
+  function isNamed(at: number, name: string): boolean {
+    const start = headers[at] as number;
+    if ((headers[at + 1] as number) - start !== name.length) return false;
+    for (let i = 0; i < name.length; i++) if (bytes[start + i] !== name.charCodeAt(i)) return false;
+    return true;
+  }
+  const pairs: [string, string][] = [];
+  for (let at = 0; at < rule.length; at += 4) pairs.push([cut(rule, at), cut(rule, at + 2)]);
   return {
     method,
     url: `${scheme}://${host}${path}`,
-    rule: Array.from({ length: rule.length / 4 }, (_, i) => [cut(rule, i * 4), cut(rule, i * 4 + 2)]),
+    rule: pairs,
     header(name) {
       let value: string | undefined;
       for (let at = 0; at < headers.length; at += 4) {
-        if (
-          (headers[at + 1] as number) - (headers[at] as number) !== name.length ||
-          cut(headers, at) !== name
-        )
-          continue;
+        if (!isNamed(at, name)) continue;
         value =
           value === undefined
             ? cut(headers, at + 2)
@@ -147,6 +151,9 @@ const [HEADER, KEY, VALUE, ACTION] = told(
 ) as [number, number, number, number];
 const OVERWRITE_IF_EXISTS_OR_ADD = 2;
 
+/** A new one for each answer would cost more than filling it. `finish` empties it. */
+const writer = new BinaryWriter();
+
 const open = (writer: BinaryWriter, number: number) => writer.tag(number, WireType.LengthDelimited);
 
 function writeHeader(writer: BinaryWriter, number: number, name: string, value: string): void {
@@ -157,7 +164,6 @@ function writeHeader(writer: BinaryWriter, number: number, name: string, value: 
 
 /** Lets a request through with a header in place of any that the client sent, or with no value without it. */
 export function encodePass(name: string, value: string): Uint8Array {
-  const writer = new BinaryWriter();
   open(open(writer, STATUS).fork().join(), OK).fork();
   if (value) writeHeader(writer, SET, name, value);
   else open(writer, REMOVE).string(name);
@@ -165,7 +171,6 @@ export function encodePass(name: string, value: string): Uint8Array {
 }
 
 export function encodeDenial(grpcCode: number, { status, headers, body }: HttpAnswer): Uint8Array {
-  const writer = new BinaryWriter();
   open(writer, STATUS).fork().tag(CODE, WireType.Varint).int32(grpcCode).join();
   open(open(writer, DENIED).fork(), HTTP_STATUS).fork().tag(HTTP_CODE, WireType.Varint).int32(status).join();
   for (const [name, value] of Object.entries(headers)) writeHeader(writer, SEND, name, String(value));

@@ -100,18 +100,24 @@ function takeFlag(parameters: string[], name: string): boolean {
 
 /** Owners are split at commas before they are decoded, so a group's name can hold one as %2C. */
 function toCheck(parameters: string[], unknowns: Unknowns): Message {
-  const isOwners = (parameter: string) => parameter.startsWith('owners=');
+  const [others, encoded]: [string[], string[]] = [[], []];
+  for (const each of parameters) {
+    if (!each.startsWith('owners=')) others.push(each);
+    else for (const owner of each.slice('owners='.length).split(',')) encoded.push(owner);
+  }
   const request = readParameters(
     [CHECK.input],
     SCALARS,
-    parameters.filter((each) => !isOwners(each)).join('&'),
+    others.join('&'),
     emptyMessage(CHECK.input),
     unknowns,
   );
-  const encoded = parameters.filter(isOwners).flatMap((each) => each.slice('owners='.length).split(','));
   assertCount(fieldNamed(CHECK.input, 'owners'), encoded.length, 'owners');
   try {
-    return { ...request, owners: encoded.map((owner) => decodeURIComponent(owner.replaceAll('+', ' '))) };
+    request.owners = encoded.map((owner) =>
+      /[%+]/.test(owner) ? decodeURIComponent(owner.replaceAll('+', ' ')) : owner,
+    );
+    return request;
   } catch {
     throw invalid('owners', 'must be percent-encoded UTF-8');
   }
