@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { setTimeout } from 'node:timers/promises';
 import { createFileRegistry, fromBinary, toBinary } from '@bufbuild/protobuf';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
@@ -9,7 +10,7 @@ import { startProxy } from '../../test/support/proxies.js';
 import { request } from '../../test/support/rest.js';
 import { listening } from '../../test/support/sources.js';
 import { DataSet } from '../data.js';
-import { atLeast, FRESH, inRounds, load, percent, printTable, rangeOf, warmUp } from '../measure.js';
+import { atLeast, FRESH, load, median, percent, printTable, rangeOf, warmUp } from '../measure.js';
 import { ENVOY_CHECK, envoyChecks, grpcChecks } from '../plans.js';
 import { pathOf, startGatehouse } from '../servers.js';
 
@@ -51,6 +52,19 @@ async function captureRequest() {
   return captured;
 }
 
+/** The rates of each round. The machine's speed drifts by more than what is looked for, so turns are short, and rotate. */
+async function inTurns(plans, names, count, restMs = 0) {
+  const rounds = Array.from({ length: count }, () => ({}));
+  for (const [round, rates] of rounds.entries()) {
+    for (let i = 0; i < names.length; i++) {
+      const name = names[(round + i) % names.length];
+      await setTimeout(restMs);
+      rates[name] = (await load(plans[name], { seconds: 0.4 })).rate;
+    }
+  }
+  return rounds;
+}
+
 /** Envoy's call beside Check, and what tracing costs when it is off and on. */
 export async function run() {
   const checks = new DataSet(1).spread();
@@ -85,27 +99,25 @@ export async function run() {
       ),
       'Check, tracing every call': grpcChecks(await startGatehouse('SQLite', { env: tracing }), checks),
     };
-    for (const plan of Object.values(plans)) await warmUp(plan);
-    fresh.push(
-      await inRounds(
-        Object.fromEntries(
-          Object.entries(plans).map(([name, plan]) => [name, () => load(plan, { seconds: 0.4 })]),
-        ),
-        // Short turns, since the machine's speed drifts by more than what is looked for.
-        21,
-      ),
-    );
+    for (const plan of Object.values(plans).slice(0, 3)) await warmUp(plan);
+    const [check, envoy, bare, traced] = Object.keys(plans);
+    // A server that traces goes on exporting after its turn, on the core of the next. So it comes last, and apart.
+    const untraced = await inTurns(plans, [check, envoy, bare], 18);
+    await warmUp(plans[traced]);
+    fresh.push([...untraced, ...(await inTurns(plans, [check, traced], 4, 1000))]);
     for (const plan of Object.values(plans)) await plan.server.stop();
   }
   await runCleanUps();
-  const names = Object.keys(fresh[0]);
-  const share = (name, of) => fresh.map((runs) => runs[name].rate / runs[of].rate);
+  const names = Object.keys(Object.assign({}, ...fresh[0]));
+  const over = (name, figure) =>
+    fresh.map((rounds) => median(rounds.filter((rates) => name in rates).map(figure)));
+  const share = (name, of) => over(of === 'Check' ? name : of, (rates) => rates[name] / rates[of]);
   printTable(
     'Gateways and tracing',
     ['', 'calls/s', 'to Check'],
     names.map((name) => [
       name,
-      rangeOf(fresh.map((runs) => runs[name].rate)),
+      rangeOf(over(name, (rates) => rates[name])),
       rangeOf(share(name, 'Check'), percent),
     ]),
   );
