@@ -2,7 +2,7 @@
 #   GATEHOUSE_ADMIN_PASSWORD=... docker compose -f deploy/compose.yaml up
 # MongoDB takes no login here, so it is on a network that only Gatehouse shares.
 x-mongo: &mongo
-  image: mongo:6.0
+  image: mongo:8.0
   command: [mongod, --replSet, rs, --bind_ip_all]
   restart: unless-stopped
   networks: [store]
@@ -13,7 +13,7 @@ services:
   mongo3: { <<: *mongo, volumes: ['mongo3:/data/db'] }
 
   replica-set:
-    image: mongo:6.0
+    image: mongo:8.0
     networks: [store]
     depends_on: [mongo1, mongo2, mongo3]
     entrypoint: [sh, -c, 'until mongosh --quiet --host mongo1 --eval "$$0"; do sleep 1; done']

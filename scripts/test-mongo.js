@@ -33,11 +33,11 @@ async function mocha(title, uri, transport) {
 
 if (process.env.MONGODB_URI) await mocha('The server at MONGODB_URI', process.env.MONGODB_URI, 'gRPC');
 else {
-  for (const [members, kind, transport] of [
-    [1, 'replica set', 'gRPC'],
-    [0, 'standalone', 'REST'],
+  for (const [major, members, kind, transport] of [
+    [8, 1, 'replica set', 'gRPC'],
+    [6, 0, 'standalone', 'REST'],
   ]) {
-    const mongo = await startMongo({ members });
+    const mongo = await startMongo({ members, major });
     await mocha(`MongoDB ${mongo.version}, ${kind}`, mongo.uri, transport).finally(() => mongo.stop());
   }
 }

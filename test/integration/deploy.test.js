@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { expect } from 'chai';
 import { parse } from 'yaml';
 import { SETTING_NAMES, variableOf } from '../../dist/src/model/settings.js';
+import { program } from '../../scripts/programs.js';
 import { startApi } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
 import { ROOT, run, scratchFile, scratchFolder } from '../support/process.js';
@@ -12,13 +13,15 @@ import { background, shell } from '../support/tools.js';
 const read = (file) => readFileSync(join(ROOT, file), 'utf8');
 const quoted = (words) => words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 
-/** Carries out a Dockerfile's steps in a folder that stands for the image's root, with this machine's Node 22. */
+/** Carries out a Dockerfile's steps in a folder that stands for the image's root, with Node 22. */
 async function replay(dockerfile, root) {
   const image = { env: {} };
   const isRoot = process.getuid() === 0;
   const inside = (text) => text.replace(/(?<=^|[\s=])\/(?=app|build|data|usr)/g, `${root}/`);
   mkdirSync(join(root, 'usr/local/bin'), { recursive: true });
-  cpSync(join(ROOT, '.cache/node22/node_modules/node/bin/node'), join(root, 'usr/local/bin/node'));
+  const node = program('node 22');
+  cpSync(node, join(root, 'usr/local/bin/node'));
+  cpSync(join(node, '../../lib'), join(root, 'usr/local/lib'), { recursive: true, verbatimSymlinks: true });
   const PATH = `${root}/usr/local/bin:${process.env.PATH}`;
   const steps = {
     FROM: (base) => expect(base).to.match(/^node:22-/),

@@ -1,15 +1,15 @@
-import { join } from 'node:path';
 import { expect } from 'chai';
+import { program } from '../../scripts/programs.js';
 import { Api } from '../support/api.js';
 import { runCleanUps } from '../support/cleanup.js';
-import { MAIN, ROOT, run, spawnServer } from '../support/process.js';
+import { MAIN, run, spawnServer } from '../support/process.js';
 
 describe('a later Node', () => {
   afterEach(runCleanUps);
 
   for (const major of [22, 24]) {
     it(`${major} starts the server, answers checks on both ports and prints nothing but the log`, async () => {
-      const node = join(ROOT, `.cache/node${major}/node_modules/node/bin/node`);
+      const node = program(`node ${major}`);
       expect((await run(node, ['--version'])).stdout).to.match(new RegExp(`^v${major}\\.`));
       const server = await spawnServer({}, { command: [node, MAIN] });
       const { secret } = await (await new Api(server).withAdmin()).user({ ops: 'user' });

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { freePort } from '../../scripts/mongod.js';
+import { program } from '../../scripts/programs.js';
 import { eventually, scratchFolder } from './process.js';
 import { request } from './rest.js';
 import { listening } from './sources.js';
@@ -44,6 +45,15 @@ export function startNginx(port, servers) {
   return run(port, 'nginx.conf', config, 'nginx -e stderr -c $PWD/nginx.conf', /start worker process/);
 }
 
+const startCaddy = (caddy, port, ...to) =>
+  run(
+    port,
+    'Caddyfile',
+    `{\nadmin off\nauto_https off\n}\n:${port} {\nbind 127.0.0.1\n${recipe('caddy', 0, ...to)}}\n`,
+    `${caddy} run --config Caddyfile`,
+    /serving initial configuration/,
+  );
+
 /** Each starts a real proxy with the manual's recipe. For Envoy, `edit` may change that first. */
 const STARTERS = {
   nginx: (port, ...to) =>
@@ -53,17 +63,11 @@ const STARTERS = {
       port,
       'dynamic.yaml',
       recipe('yaml', 0, ...to),
-      `traefik --global.checkNewVersion=false --global.sendAnonymousUsage=false --log.level=INFO --entryPoints.web.address=127.0.0.1:${port} --providers.file.filename=dynamic.yaml`,
+      `${program('traefik 3.7')} --global.checkNewVersion=false --global.sendAnonymousUsage=false --log.level=INFO --entryPoints.web.address=127.0.0.1:${port} --providers.file.filename=dynamic.yaml`,
       /Starting provider/,
     ),
-  Caddy: (port, ...to) =>
-    run(
-      port,
-      'Caddyfile',
-      `{\nadmin off\nauto_https off\n}\n:${port} {\nbind 127.0.0.1\n${recipe('caddy', 0, ...to)}}\n`,
-      'caddy run --config Caddyfile',
-      /serving initial configuration/,
-    ),
+  'Caddy 2.6': (...how) => startCaddy('caddy', ...how),
+  'Caddy 2.11': (...how) => startCaddy(program('caddy 2.11'), ...how),
   Envoy: (port, server, appPort, edit = (text) => text) =>
     run(
       port,
