@@ -17,5 +17,5 @@ USER 1000:1000
 VOLUME /data
 EXPOSE 3000 50051
 HEALTHCHECK --interval=10s --start-period=30s CMD ["node", "-e", "fetch('http://127.0.0.1:3000/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
-ENTRYPOINT ["node", "--no-memory-reducer", "dist/src/main.js"]
+ENTRYPOINT ["node", "--no-memory-reducer", "--v8-pool-size=0", "dist/src/main.js"]
 CMD ["serve"]

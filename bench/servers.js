@@ -96,7 +96,7 @@ export async function startGatehouse(
   ];
   const began = performance.now();
   const server = launch(
-    [process.execPath, '--no-memory-reducer', ...node, main, 'serve', ...flags, ...more],
+    [process.execPath, '--no-memory-reducer', '--v8-pool-size=0', ...node, main, 'serve', ...flags, ...more],
     cores,
     env,
   );
