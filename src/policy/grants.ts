@@ -36,12 +36,13 @@ function byGroup<G extends Grant>(grants: G[]): Map<string, G[]> {
 export function toRoleMap(world: World, grants: Grant[]): Record<string, string> {
   const weight = (role: string) =>
     role === ADMIN ? Infinity : actionsOf(world, role).length + (BUILT_IN_ROLES.has(role) ? 0.5 : 0);
-  const best = new Map<string, string>();
+  // With no prototype it starts as a hash table. Otherwise each set of groups leaves a class in V8's old generation.
+  const best = Object.create(null) as Record<string, string>;
   for (const { group, role } of grants) {
-    const other = best.get(group);
-    if (other === undefined || weight(role) > weight(other)) best.set(group, role);
+    const other = best[group];
+    if (other === undefined || weight(role) > weight(other)) best[group] = role;
   }
-  return Object.fromEntries(best);
+  return Object.setPrototypeOf(best, Object.prototype) as typeof best;
 }
 
 /** A user's grants with only these local ones in a group. Expired ones are dropped on the way. */

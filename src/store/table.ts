@@ -3,7 +3,8 @@ import type { Records, TableName } from '../model/records.js';
 import type { Reader, Selection } from './backend.js';
 import { type IndexName, type IndexValue, type Key, keyOf } from './tables.js';
 
-const BATCH = 250;
+/** A larger batch outlives V8's young generation, and collecting the old one delays checks. */
+export const SCANNED_AT_ONCE = 100;
 
 /** Typed reads of one table. */
 export class Table<T extends TableName> {
@@ -39,12 +40,16 @@ export class Table<T extends TableName> {
   }
 
   /** Every record, or every one with a value in an index, in batches between which other calls run. */
-  async *scan(index?: IndexName<T>, equals: IndexValue = ''): AsyncGenerator<Records[T]> {
+  async *scan(
+    index?: IndexName<T>,
+    equals: IndexValue = '',
+    limit = SCANNED_AT_ONCE,
+  ): AsyncGenerator<Records[T]> {
     const where = index && { index, equals };
     for (let after: Key | undefined; ; await breathe()) {
-      const rows = await this.select({ where, after, limit: BATCH });
+      const rows = await this.select({ where, after, limit });
       yield* rows;
-      const last = rows[BATCH - 1];
+      const last = rows[limit - 1];
       if (!last) return;
       after = keyOf(this.name, last);
     }

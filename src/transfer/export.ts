@@ -19,6 +19,9 @@ export const EXPORTED_TABLES = [
   'events',
 ] as const;
 
+/** A snapshot lasts only so long, and no check waits for the process that exports. */
+const READ_AT_ONCE = 1000;
+
 export type ExportedTable = (typeof EXPORTED_TABLES)[number];
 
 export interface ExportHeader {
@@ -61,7 +64,7 @@ export async function* exportLines(
     if (table === 'endings' && format < 2) continue;
     for await (const record of table === 'groups'
       ? await parentsFirst(tables.groups.scan())
-      : tables[table].scan()) {
+      : tables[table].scan(undefined, undefined, READ_AT_ONCE)) {
       if (table === 'users') uids.add((record as User).uid);
       // A login that was cut short as its user was deleted can leave a token, whose secret nobody got.
       if (

@@ -1,4 +1,6 @@
 import { expect } from 'chai';
+import { list as pageOf } from '../../dist/src/api/query/list.js';
+import { USER } from '../../dist/src/services/messages/user.js';
 import { describeBoth, describeServer, names, newUser, refused } from '../support/api.js';
 
 async function seed(api) {
@@ -123,3 +125,27 @@ describeServer(
   },
   'gRPC',
 );
+
+describe('a page far into a sorted list', () => {
+  const users = Array.from({ length: 5200 }, (_, uid) => ({ name: `u${uid}`, uid, realName: `${uid % 7}` }));
+  const sorted = users.toSorted((a, b) => b.realName - a.realName || a.uid - b.uid);
+  const source = { shape: USER, order: 'uid', candidates: () => users, show: (user) => user };
+  const call = { incoming: { transport: 'rest' }, pause() {} };
+  const page = (more) => pageOf(call, { q: '', sort: '-real_name', limit: 3, offset: 0, ...more }, source);
+
+  it('is the same slice of it as a near one would be, to the end and past it', async () => {
+    for (const offset of [5000, 5001, 5002, 5197, 5199, 5200, 5201, 9000]) {
+      const { items, totalSize, nextPageToken } = await page({ offset });
+      expect([items, totalSize, nextPageToken !== '']).to.deep.equal([
+        sorted.slice(offset, offset + 3),
+        5200,
+        offset < 5197,
+      ]);
+    }
+  });
+
+  it('counts its offset from a page token', async () => {
+    const { nextPageToken: pageToken } = await page({ limit: 10 });
+    expect((await page({ pageToken, offset: 5100 })).items).to.deep.equal(sorted.slice(5110, 5113));
+  });
+});

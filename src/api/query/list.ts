@@ -2,6 +2,7 @@ import TinyQueue from 'tinyqueue';
 import { LIMITS } from '../../model/limits.js';
 import type { Pause } from '../../model/pace.js';
 import type { Selection } from '../../store/backend.js';
+import { SCANNED_AT_ONCE } from '../../store/table.js';
 import type { Key } from '../../store/tables.js';
 import { encode } from '../encode.js';
 import type { Message, Shape } from '../shape.js';
@@ -45,7 +46,6 @@ export interface Lister {
 
 /** A stock gRPC client takes 4 MiB. The rest is for the page token. */
 const PAGE_BYTES = 4 * 1024 * 1024 - 64 * 1024;
-const READ_AT_ONCE = 250;
 const SKIPPED_AT_ONCE = 5000;
 
 interface Window {
@@ -99,7 +99,7 @@ async function readPage<R, M extends object>(
     const skipping = skip > SKIPPED_AT_ONCE;
     const step = skipping
       ? { skip: SKIPPED_AT_ONCE - 1, limit: 1 }
-      : { skip, limit: Math.min(READ_AT_ONCE, window.limit - items.length) };
+      : { skip, limit: Math.min(SCANNED_AT_ONCE, window.limit - items.length) };
     const records = await table.select({ ...step, after: after as Key | undefined, descending });
     const shown = records.flatMap((record) => source.show(record) ?? []);
     if (!skipping) items.push(...shown);
@@ -117,22 +117,32 @@ async function scanPage<R, M extends object>(
   order: Order,
   window: Window,
 ) {
-  // A heap with the last in order on top, since sorting cannot yield.
-  const best = new TinyQueue<{ item: M; place: Scalar[] }>([], (a, b) => order.compare(b.place, a.place));
-  const wanted = window.skip + window.limit;
-  let totalSize = 0;
-  for await (const record of source.candidates(filter)) {
-    await call.pause();
-    const item = source.show(record);
-    if (!item || (filter && !matches(filter, item))) continue;
-    totalSize++;
-    const place = order.placeOf(item);
-    if (window.after && order.compare(place, window.after) <= 0) continue;
-    if (best.length === wanted && order.compare(place, best.peek()?.place ?? []) > 0) continue;
-    best.push({ item, place });
-    if (best.length > wanted) best.pop();
+  /** What `keep` makes of each item in a window. */
+  async function scan<K>({ after, skip, limit }: Window, keep: (item: M, place: Scalar[]) => K) {
+    // A heap with the last in order on top, since sorting cannot yield.
+    const best = new TinyQueue<{ kept: K; place: Scalar[] }>([], (a, b) => order.compare(b.place, a.place));
+    let totalSize = 0;
+    for await (const record of source.candidates(filter)) {
+      await call.pause();
+      const item = source.show(record);
+      if (!item || (filter && !matches(filter, item))) continue;
+      totalSize++;
+      const place = order.placeOf(item);
+      if (after && order.compare(place, after) <= 0) continue;
+      if (best.length === skip + limit && order.compare(place, best.peek()?.place ?? []) > 0) continue;
+      best.push({ kept: keep(item, place), place });
+      if (best.length > skip + limit) best.pop();
+    }
+    const items: K[] = [];
+    for (; best.length > skip; await call.pause()) items.push(best.pop()?.kept as K);
+    return { items: items.reverse(), totalSize };
   }
-  const items: M[] = [];
-  for (; best.length > window.skip; await call.pause()) items.push(best.pop()?.item as M);
-  return { items: items.reverse(), totalSize };
+
+  if (window.skip <= SKIPPED_AT_ONCE) return scan(window, (item) => item);
+  // Holding every skipped item would fill the heap, and collecting it delays checks. A first scan holds only places.
+  const { items, totalSize } = await scan(
+    { ...window, skip: window.skip - 1, limit: 1 },
+    (_, place) => place,
+  );
+  return items[0] ? scan({ ...window, after: items[0], skip: 0 }, (item) => item) : { items: [], totalSize };
 }

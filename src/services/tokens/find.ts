@@ -13,12 +13,11 @@ import { isExpired, mayManageTokens, mayReachToken } from '../../policy/tokens.j
 import { assertAllowed, type Verdict } from '../../policy/verdict.js';
 import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
+import { SCANNED_AT_ONCE } from '../../store/table.js';
 import type { IndexValue } from '../../store/tables.js';
 import type { Transaction } from '../../store/transaction.js';
 
 /** Finds the tokens that a call names, and refuses those that its caller may not reach. */
-
-const TOKENS_AT_ONCE = 250;
 
 /** `name` is the token's id or its secret, so no message repeats it. */
 export async function findLive(
@@ -39,7 +38,7 @@ export async function* liveTokens(
   where?: { index: string; equals: IndexValue },
 ): AsyncGenerator<Owned> {
   for (let after: string | undefined = ''; after !== undefined; await breathe()) {
-    const tokens: Token[] = await tables.tokens.select({ where, after, limit: TOKENS_AT_ONCE });
+    const tokens: Token[] = await tables.tokens.select({ where, after, limit: SCANNED_AT_ONCE });
     // The cache is left to the checks.
     const users = await tables.users.findEach('uid', [...new Set(tokens.map(({ uid }) => uid))]);
     const owners = new Map(users.map((user) => [user.uid, user]));
@@ -47,7 +46,7 @@ export async function* liveTokens(
       const [token, owner] = [cache.world.standing(stored), owners.get(stored.uid)];
       if (token && owner && !isExpired(token, Date.now())) yield { owner, token };
     }
-    after = tokens[TOKENS_AT_ONCE - 1]?.id;
+    after = tokens[SCANNED_AT_ONCE - 1]?.id;
   }
 }
 
