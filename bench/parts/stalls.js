@@ -46,6 +46,10 @@ function heavyCalls(server, client, location) {
       email: `${prefix}${i}@example.com`,
       roles: { g1: 'user', g2: 'user', g3: 'reader', g4: 'reader' },
     }));
+  async function logIn(count) {
+    const { name: apikey } = await server.api('POST', '/users/user4/tokens', {});
+    for (let i = 0; i < count; i++) await client.exchange({ apikey });
+  }
   async function tidied() {
     const store = await openStore(location);
     while ((await store.tables.endings.select({ limit: 1 })).length > 0) await setTimeout(250);
@@ -72,6 +76,9 @@ function heavyCalls(server, client, location) {
     'disabling 1,000 users': () => rest('PUT', `/users?${thousand(50_000)}`, { disabled: true }),
     'deleting 1,000 users, all or none': () =>
       rest('DELETE', `/users?all_or_none=true&${thousand(60_000)}`).then(tidied),
+    '200 logins past `max-tokens`': Object.assign(() => logIn(200), {
+      prepare: () => Promise.all(many(10, () => logIn(1000))),
+    }),
     'applying a file of 5,000 new users': async () => {
       const file = join(SCRATCH, 'users.yaml');
       writeFileSync(file, JSON.stringify({ users: newUsers('applied', 5000) }));
@@ -102,6 +109,7 @@ export async function run() {
     const clients = { ...admin, listUsers: client.listUsers, batchCheck: client.batchCheck };
     for (const [name, call] of Object.entries(heavyCalls(server, clients, location))) {
       if (!new RegExp(process.env.BENCH_CALL ?? '').test(name)) continue;
+      await call.prepare?.();
       await probe.slowest();
       const began = performance.now();
       await call();

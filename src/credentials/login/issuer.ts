@@ -10,6 +10,7 @@ import { liveGrants, toRoleMap } from '../../policy/grants.js';
 import { agentOf, limitsOf, mayHold, type Presented, toScope } from '../../policy/tokens.js';
 import { ALLOWED, assertAllowed } from '../../policy/verdict.js';
 import type { Store } from '../../store/store.js';
+import { BY_KEY } from '../../store/tables.js';
 import type { Transaction } from '../../store/transaction.js';
 import { authenticate, findSponsors } from '../tokens/authenticate.js';
 import { isSession, sessionHash } from '../tokens/browsers.js';
@@ -113,8 +114,7 @@ export class Issuer {
     const surplus = await this.room.surplusAfter(login.user, login.token);
     if (surplus.length > 0)
       await changeAs(store, login.agent, origin, async (tx) => {
-        for (const token of await Promise.all(surplus.map(({ id }) => tx.tokens.get(id))))
-          if (token) tx.tokens.remove(token);
+        for (const token of await tx.tokens.stored.findEach(BY_KEY, surplus)) tx.tokens.remove(token);
       });
     return login;
   }

@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import TinyQueue from 'tinyqueue';
 import { ServiceError } from '../../model/errors.js';
+import { breathe } from '../../model/pace.js';
 import type { Token, User } from '../../model/records.js';
 import { isExpired } from '../../policy/tokens.js';
 import { type Store } from '../../store/store.js';
@@ -9,6 +11,8 @@ import type { Transaction } from '../../store/transaction.js';
 /** Holds a user's tokens to the setting `max-tokens`. */
 
 const MOST_ENDED = 500;
+
+type Login = Pick<Token, 'id' | 'parentId' | 'serial' | 'createdAt'> & { expired: boolean };
 
 /** Whether a user has that many tokens, at the cost of a walk along an index. */
 async function hasAtLeast(tokens: Table<'tokens'>, { uid }: User, count: number): Promise<boolean> {
@@ -46,21 +50,39 @@ export class LoginRoom {
     this.step = Math.min(100, Math.ceil(maxTokens / 100));
   }
 
-  /** The logins to end, now that the user has a new one. */
-  async surplusAfter(user: User, { id }: Token): Promise<Token[]> {
+  /** The ids of the logins to end, now that the user has a new one. */
+  async surplusAfter(user: User, newest: Token): Promise<string[]> {
     const left = this.uncounted.get(user.uid) ?? 0;
     this.uncounted.set(user.uid, (left || this.step) - 1);
     const { tables, cache } = this.store;
     const kept = this.maxTokens - this.step + 1;
     if (left > 0 || !(await hasAtLeast(tables.tokens, user, kept + 1))) return [];
-    const tokens = (await tables.tokens.find('uid', user.uid)).filter((token) => cache.world.standing(token));
-    const logins = tokens.filter((token) => token.kind === 'temporary' && token.id !== id);
+    const logins: Login[] = [];
     const counts = new Map<string, number>();
-    for (const { parentId } of logins) counts.set(parentId, (counts.get(parentId) ?? 0) + 1);
-    const now = Date.now();
-    const rank = (token: Token) =>
-      isExpired(token, now) ? Number.MAX_VALUE : (counts.get(token.parentId) ?? 0);
-    logins.sort((a, b) => rank(b) - rank(a) || a.serial - b.serial || a.createdAt - b.createdAt);
-    return logins.slice(0, Math.max(0, Math.min(MOST_ENDED, tokens.length - kept)));
+    let total = 0;
+    for await (const token of tables.tokens.scan('uid', user.uid)) {
+      if (!cache.world.standing(token)) continue;
+      total++;
+      const { id, kind, parentId, serial, createdAt } = token;
+      if (kind !== 'temporary' || id === newest.id) continue;
+      logins.push({ id, parentId, serial, createdAt, expired: isExpired(token, Date.now()) });
+      counts.set(parentId, (counts.get(parentId) ?? 0) + 1);
+    }
+    return firstToEnd(logins, counts, Math.min(MOST_ENDED, total - kept));
   }
+}
+
+async function firstToEnd(logins: Login[], counts: Map<string, number>, wanted: number): Promise<string[]> {
+  const rank = ({ expired, parentId }: Login) => (expired ? Number.MAX_VALUE : (counts.get(parentId) ?? 0));
+  // A heap with the one to spare on top, since sorting cannot yield.
+  const chosen = new TinyQueue<Login>(
+    [],
+    (a, b) => rank(a) - rank(b) || b.serial - a.serial || b.createdAt - a.createdAt,
+  );
+  for (const login of logins) {
+    await breathe();
+    chosen.push(login);
+    if (chosen.length > wanted) chosen.pop();
+  }
+  return chosen.data.map(({ id }) => id);
 }
