@@ -36,6 +36,16 @@ describeServer("Envoy's call, from anyone who reaches the port", {}, (api) => {
     expect(answer).to.include('x-gatehouse-user').and.include(name);
   });
 
+  it('is denied and logged if it has no rule, or is malformed', async () => {
+    for (const [attributes, reason] of [
+      [http(), 'CHECK_DENIED'],
+      [Buffer.from([0x22, 0x7f]), 'MALFORMED_REQUEST'],
+    ]) {
+      expect(await ask(attributes)).to.include(reason);
+      expect(api.server.logs().at(-1)).to.include({ rpc: 'Check', reason });
+    }
+  });
+
   it('is denied past its limits', async () => {
     for (const excess of [
       rule('owners', ' '.repeat(200_000)),

@@ -35,6 +35,28 @@ describeServer('/forward_auth', {}, (api) => {
   });
 });
 
+describeServer('what /forward_auth answers without a token', { 'log-level': 'debug' }, (api) => {
+  it('is logged and counted like any check', async () => {
+    const preflight = { origin: 'https://app.example.com', 'access-control-request-method': 'GET' };
+    for (const [flag, more, status, code] of [
+      ['true', {}, 200, 'OK'],
+      ['true', { x_gatehouse_user: 'admin' }, 403, 'PERMISSION_DENIED'],
+      ['maybe', {}, 400, 'INVALID_ARGUMENT'],
+    ]) {
+      const headers = { ...preflight, ...more, 'x-request-id': `case-${status}` };
+      const path = `/forward_auth?signed_in=true&preflight=${flag}`;
+      expect((await request(api.server, 'OPTIONS', path, { headers })).status).to.equal(status);
+      expect(api.server.logs().find((line) => line.request_id === `case-${status}`)).to.include({
+        rpc: 'Check',
+        status: code,
+      });
+      expect((await request(api.server, 'GET', '/metrics')).text).to.include(
+        `gatehouse_calls_total{rpc="Check",code="${code}"} 1\n`,
+      );
+    }
+  });
+});
+
 describeServer('CORS', { 'cors-origins': 'https://app.example.com, http://localhost:8080/' }, (api) => {
   const preflight = (origin) =>
     request(api.server, 'OPTIONS', '/api/v1.1/users/admin', {

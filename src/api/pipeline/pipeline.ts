@@ -59,14 +59,20 @@ export class Pipeline {
   }
 
   /** Rejects only with a ServiceError. `decode` runs after authentication, so strangers cost little. */
-  run(rpc: Rpc, incoming: Incoming, decode: Decode): Promise<Message> {
+  run(rpc: Rpc, incoming: Incoming, decode: Decode, handler?: Handler): Promise<Message> {
     const { traceCall } = this.dependencies;
     return traceCall
-      ? traceCall(rpc, incoming, () => this.answer(rpc, incoming, decode))
-      : this.answer(rpc, incoming, decode);
+      ? traceCall(rpc, incoming, () => this.answer(rpc, incoming, decode, handler))
+      : this.answer(rpc, incoming, decode, handler);
   }
 
-  private async answer(rpc: Rpc, incoming: Incoming, decode: Decode): Promise<Message> {
+  /** For a call whose outcome needs no credential and no handler. It is limited, counted, logged and traced like any other. */
+  conclude(rpc: Rpc, incoming: Incoming, failure: ServiceError | undefined): Promise<unknown> {
+    const outcome = () => (failure ? Promise.reject(failure) : Promise.resolve({}));
+    return this.run({ ...rpc, credential: 'none' }, incoming, () => ({}), outcome);
+  }
+
+  private async answer(rpc: Rpc, incoming: Incoming, decode: Decode, handler?: Handler): Promise<Message> {
     const { store, settings, authenticator } = this.dependencies;
     const startedAt = performance.now();
     const call = new Call(this.dependencies, rpc, incoming, this.idle);
@@ -93,7 +99,7 @@ export class Pipeline {
       if (ignored) incoming.addHeader('x-gatehouse-ignored', ignored);
       const handlers = this.handlers[rpc.service] as object as Record<string, Handler>;
       if (rpc.writes && asksToSettle(incoming)) settled = this.settling.take(call.party());
-      const response = await (handlers[rpc.key] as Handler)(request, call);
+      const response = await ((handler ?? handlers[rpc.key]) as Handler)(request, call);
       if (rpc.writes) incoming.addHeader(REVISION_HEADER, revisionAt(store.cache.seq, call.unlogged));
       if (settled) await this.idle(settle());
       return call.cut ? withResourceCut(rpc, response, call.cut) : response;

@@ -18,20 +18,21 @@ export function createEnvoyCheck(
     try {
       request = decodeRequest(bytes);
     } catch (error) {
-      const failure =
+      const fault =
         error instanceof ServiceError
           ? error
           : new ServiceError('MALFORMED_REQUEST', "The request is not Envoy's CheckRequest.");
-      return [{ failure }, envoy.requestId];
+      return [await hook('', { method: '', url: '', incoming: envoy, fault }), envoy.requestId];
     }
     const { method, url, rule } = request;
     const incoming = new VisitorIncoming(request, envoy, browsers);
-    if (!rule.some(([name]) => name === 'action' || name === 'signed_in'))
-      return [
-        { failure: denial('the route has no action or signed_in in its context_extensions') },
-        incoming.requestId,
-      ];
-    return [await hook(rule.map(toParameter).join('&'), { method, url, incoming }), incoming.requestId];
+    const fault = rule.some(([name]) => name === 'action' || name === 'signed_in')
+      ? undefined
+      : denial('the route has no action or signed_in in its context_extensions');
+    return [
+      await hook(rule.map(toParameter).join('&'), { method, url, incoming, fault }),
+      incoming.requestId,
+    ];
   }
 
   return async (bytes, envoy) => {

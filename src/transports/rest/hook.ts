@@ -34,6 +34,8 @@ export interface Visit {
   method: string;
   url: string;
   incoming: Incoming;
+  /** What is wrong with the proxy's own call, if anything. */
+  fault?: ServiceError;
 }
 
 /** A preflight passes with no user. `signIn` is where a browser should go instead. */
@@ -43,14 +45,15 @@ export type Passage = { username: string } | { failure: ServiceError; signIn?: s
 export type Hook = (rule: string, visit: Visit) => Promise<Passage>;
 
 export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
-  return async (rule, { method, url, incoming }) => {
+  return async (rule, visit) => {
+    const { url, incoming } = visit;
     const parameters = rule.split('&');
-    let signsIn = false;
+    const { signsIn, passes, refusal } = screen(parameters, visit);
     try {
-      if (LOOK_ALIKES.some((name) => incoming.header(name) !== undefined))
-        return { failure: denial(`the request has a header that passes for ${USER_HEADER}`) };
-      signsIn = takeFlag(parameters, 'sign_in') && isNavigation(method, incoming);
-      if (takeFlag(parameters, 'preflight') && isPreflight(method, incoming)) return { username: '' };
+      if (refusal || passes) {
+        await pipeline.conclude(CHECK, incoming, refusal);
+        return { username: '' };
+      }
       const { allowed, username, reason } = await pipeline.run(CHECK, incoming, ({ unknowns }) =>
         toCheck(parameters, unknowns),
       );
@@ -70,6 +73,24 @@ export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
       };
     }
   };
+}
+
+/** What can be told without the visitor's token. It takes the hook's own flags out of `parameters`. */
+function screen(
+  parameters: string[],
+  { method, incoming, fault }: Visit,
+): { signsIn?: boolean; passes?: boolean; refusal?: ServiceError } {
+  if (fault) return { refusal: fault };
+  if (LOOK_ALIKES.some((name) => incoming.header(name) !== undefined))
+    return { refusal: denial(`the request has a header that passes for ${USER_HEADER}`) };
+  try {
+    return {
+      signsIn: takeFlag(parameters, 'sign_in') && isNavigation(method, incoming),
+      passes: takeFlag(parameters, 'preflight') && isPreflight(method, incoming),
+    };
+  } catch (error) {
+    return { refusal: toServiceError(error) };
+  }
 }
 
 /** A denial is an everyday answer, and its stack would cost more than the check. */
