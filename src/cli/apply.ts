@@ -21,7 +21,7 @@ export async function applyFile(settings: Settings, path: string, options: Apply
   if (notice) console.error(printable(`${path}: ${notice}.`));
   const declaration = await readDeclaration(file, process.env);
   const author = { name: OPERATOR, settings };
-  const { happenings, kept } = await withStore(
+  const { happenings, kept, warnings } = await withStore(
     settings,
     options.dryRun ? 'scratch' : 'create',
     async (store) => {
@@ -30,6 +30,7 @@ export async function applyFile(settings: Settings, path: string, options: Apply
     },
   );
 
+  for (const warning of warnings) console.error(printable(`Warning: ${warning}`));
   for (const name of kept) console.error(printable(`Keeping ${name}, who is not in the file.`));
   for (const line of happenings.flatMap(toLines)) console.log(printable(line));
   const count = `${happenings.length} ${happenings.length === 1 ? 'change' : 'changes'}`;

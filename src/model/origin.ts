@@ -5,6 +5,7 @@ import type { Agent } from './records.js';
 export const SYSTEM = '(system)';
 export const OPERATOR = '(operator)';
 export const sourceActor = (source: string): string => `(source ${source})`;
+export const isOurs = (actor: string): boolean => actor.startsWith('(');
 
 /** Where a change comes from, for the audit trail. */
 export interface Origin extends Waiter {

@@ -127,6 +127,33 @@ users:
     await api.admin.deleteGroup({ name: 'shared' });
   });
 
+  it("gives no more to a user whom a group's admin created, without a warning or with strict their name", async () => {
+    const [team, vault] = [await api.group(), await api.group()];
+    const lead = await api.user({ [team]: 'admin' });
+    const user = { name: 'taken_first', email: 'first@example.com', roles: { [team]: 'user' } };
+    await lead.createUser({ user: { ...user, pw: SECRETS.LEAD_PASSWORD } });
+    const impostor = await api.login(user.name, SECRETS.LEAD_PASSWORD);
+    const file = (fields) => JSON.stringify({ users: [{ name: user.name, ...fields }] });
+    const [roles, strict] = [{ [vault]: 'user' }, { GATEHOUSE_STRICT: 'true' }];
+    const advice = `add "created_by: ${lead.name}"`;
+
+    for (const gain of [{ roles }, { super_user: true }, { roles, created_by: 'admin' }]) {
+      const { code, stderr } = await apply(file(gain), [], strict);
+      expect([code, stderr.includes(advice)], stderr).to.deep.equal([2, true]);
+    }
+    expect(await impostor.may('read', vault)).to.equal(false);
+    const lenient = await apply(file({ roles }), ['--dry-run']);
+    expect([lenient.code, lenient.stderr.split(advice).length]).to.deep.equal([0, 2]);
+
+    for (const fields of [{ roles: { [team]: 'reader' } }, { roles, created_by: lead.name }, { roles }])
+      expect(await apply(file(fields), [], strict)).to.include({ code: 0, stderr: '' });
+    expect(await impostor.may('read', vault)).to.equal(true);
+    const bySuperUser = JSON.stringify({ users: [{ name: lead.name, roles }] });
+    expect(await apply(bySuperUser, [], strict)).to.include({ code: 0, stderr: '' });
+    for (const { name } of [user, lead]) await api.admin.deleteUser({ name });
+    for (const name of [team, vault]) await api.admin.deleteGroup({ name });
+  });
+
   it('deletes only with --prune, only in the sections that it has, and never a super user', async () => {
     const stray = await api.user({ stray: await api.role('x') });
     const smaller = EXAMPLE.slice(0, EXAMPLE.indexOf('    access_keys'));

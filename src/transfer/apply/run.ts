@@ -19,6 +19,7 @@ export interface Applied {
   /** What the audit trail records. */
   happenings: Happening[];
   kept: Iterable<string>;
+  warnings: Iterable<string>;
 }
 
 /**
@@ -34,7 +35,7 @@ export async function apply(
 ): Promise<Applied> {
   if (!options.dryRun) await tidy(store);
   const pruning = await pruneSteps(store.tables, author, options.prune ? declaration : {});
-  const { kept } = pruning;
+  const notices = { kept: pruning.kept, warnings: new Set<string>() };
   const run = async (tx: Transaction, steps: Step[]) => {
     tx.inFull = true;
     const changing: Step[] = [];
@@ -45,16 +46,21 @@ export async function apply(
     }
     return { changing, happenings: await describeEdits(tx) };
   };
-  const all = [...reconcileSteps(author, declaration, hashes), ...pruning.users, ...pruning.groupsAndRoles];
+  const all = [
+    ...reconcileSteps(author, declaration, hashes, notices.warnings),
+    ...pruning.users,
+    ...pruning.groupsAndRoles,
+  ];
   const { changing, happenings } = await store.preview((tx) => run(tx, all));
-  if (options.dryRun) return { happenings, kept };
-  if (happenings.length <= ONE_COMMIT) return { ...(await commit(store, (tx) => run(tx, changing))), kept };
+  if (options.dryRun) return { happenings, ...notices };
+  if (happenings.length <= ONE_COMMIT)
+    return { ...(await commit(store, (tx) => run(tx, changing))), ...notices };
 
   const withdrawals = await store.preview((tx) =>
     run(tx, [...pruning.users, ...withdrawSteps(author, declaration)]),
   );
   await inSlices(store, [...withdrawals.changing, ...changing]);
-  return { happenings, kept };
+  return { happenings, ...notices };
 }
 
 const commit = <R>(store: Store, work: (tx: Transaction) => Promise<R>): Promise<R> =>
