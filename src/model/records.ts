@@ -177,6 +177,8 @@ export interface Token extends Marks {
   source: string;
   /** For an access key, `uid$keyName`. */
   keyLogin: string;
+  /** Its kind unless that is `temporary`, so that an index has the keys alone. */
+  keyKind: string;
   /** The count of audit events when it was made or last rotated, which tells whether an ending came after it. */
   serial: number;
   /** Who made it, or `NOBODY`, and through which token. */

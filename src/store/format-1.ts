@@ -47,6 +47,7 @@ export async function fromFormat1<T extends TableName>(
     ...{ makerUid, sponsors, madeThrough: token.parentId, ancestors: token.parentId ? [token.parentId] : [] },
     ...(token.graceUntil > 0 && { graceScopes: token.scopes, graceSponsors: sponsors }),
     keyLogin: token.keyName && `${token.uid}$${token.keyName}`,
+    keyKind: token.kind === 'temporary' ? '' : token.kind,
   };
 }
 

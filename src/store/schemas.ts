@@ -215,6 +215,7 @@ const tokens = schema<Records['tokens']>({
   updatedBy: anyText,
   ...marks,
   keyLogin: anyText,
+  keyKind: anyText,
   serial: number,
   makerUid: { type: Number, default: NOBODY },
   madeThrough: anyText,

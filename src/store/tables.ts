@@ -47,6 +47,7 @@ export const TABLES = {
       expiresAt: { path: 'expiresAt' },
       role: { path: 'scopes.grants.role', many: true },
       keyLogin: { path: 'keyLogin', many: true },
+      keyKind: { path: 'keyKind', many: true },
       firstId: { path: 'firstId', many: true },
       ancestor: { path: 'ancestors', many: true },
       sponsor: { path: 'sponsors', many: true },

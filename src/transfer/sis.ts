@@ -135,6 +135,7 @@ async function writeToken(
       id: newTokenId(),
       uid: user.uid,
       kind,
+      keyKind: kind === 'temporary' ? '' : kind,
       hashes: [hash],
       desc: text(document, 'desc'),
       createdAt: tx.now,

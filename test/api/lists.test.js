@@ -126,6 +126,23 @@ describeServer(
   'gRPC',
 );
 
+describeServer('a list of all tokens', {}, (api) => {
+  it('gives the same for a filter on the kind, whether or not an index answers it', async () => {
+    const { name } = await api.user();
+    await api.tokenFor(name, { key_name: 'nightly' });
+    const kinds = async (filter) =>
+      (await api.admin.listAllTokens({ q: JSON.stringify(filter), sort: 'kind' })).map(({ kind }) => kind);
+    for (const [filter, expected] of [
+      [{ kind: { $ne: 'temporary' } }, ['access_key', 'persistent']],
+      [{ kind: 'access_key' }, ['access_key']],
+      [{ kind: { $ne: 'persistent' } }, ['access_key', 'temporary']],
+      [{ kind: { $gt: 'b' } }, ['persistent', 'temporary']],
+      [{ $or: [{ kind: 'persistent' }, { username: 'admin' }] }, ['persistent', 'temporary']],
+    ])
+      expect(await kinds(filter), JSON.stringify(filter)).to.deep.equal(expected);
+  });
+});
+
 describe('a page far into a sorted list', () => {
   const users = Array.from({ length: 5200 }, (_, uid) => ({ name: `u${uid}`, uid, realName: `${uid % 7}` }));
   const sorted = users.toSorted((a, b) => b.realName - a.realName || a.uid - b.uid);

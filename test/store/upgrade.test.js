@@ -30,6 +30,9 @@ async function expectWhole(store) {
   );
   const rights = (action) => Promise.all([made, rotated, orphan, own].map((key) => key.may(action, 'ops')));
   expect(await rights('administer')).to.deep.equal([true, true, false, true]);
+  const keys = (await api.admin.listAllTokens()).filter(({ kind }) => kind !== 'temporary');
+  const indexed = await api.admin.listAllTokens({ q: '{"kind":{"$ne":"temporary"}}' });
+  expect([indexed.map(({ id }) => id), indexed.length]).to.deep.equal([keys.map(({ id }) => id), 5]);
   await api.admin.removeMember({ group: 'ops', username: 'chief' });
   expect([await rights('administer'), await rights('write')]).to.deep.equal([
     [false, false, false, true],

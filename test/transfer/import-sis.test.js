@@ -60,6 +60,7 @@ describeServer('importing from SIS', {}, (api) => {
       kind: 'temporary',
       expire_time: EXPIRES.toISOString(),
     });
+    expect(await api.admin.listAllTokens({ q: '{"kind":"persistent"}' })).to.have.length(1);
     await expectDead(api.as(EXPIRED), api.as(ROOT_SERVICE));
     const record = await api.admin.getUser({ name: 'sis_dev' });
     expect(record).to.include({ _id: '2'.repeat(24), _v: 3, verified: true });

@@ -88,6 +88,7 @@ export async function createToken(
     passwords: keyName ? [secret] : [],
     keyName,
     keyLogin: keyName && `${owner.uid}$${keyName}`,
+    keyKind: kind,
     desc: fields.desc,
     ...marksIn(fields.sis),
     scopes: await narrow(tx, inherited, fields.scope),

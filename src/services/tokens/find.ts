@@ -1,4 +1,4 @@
-import type { Filter } from '../../api/query/filter.js';
+import { type Filter, matches, requiredConditions } from '../../api/query/filter.js';
 import type { Owned } from '../../credentials/tokens/persistent.js';
 import { hashSecret } from '../../credentials/tokens/secret.js';
 import { requireUser } from '../../directory/find-user.js';
@@ -48,6 +48,14 @@ export async function* liveTokens(
     }
     after = tokens[SCANNED_AT_ONCE - 1]?.id;
   }
+}
+
+/** Every live token that might match a filter. Logins far outnumber keys, so they are read only if one might. */
+export async function* candidateTokens(store: Store, filter: Filter | undefined): AsyncGenerator<Owned> {
+  const onKind = requiredConditions(filter).filter(({ path }) => path.name === 'kind');
+  if (onKind.every((condition) => matches(condition, { kind: 'temporary' }))) yield* liveTokens(store);
+  else
+    for (const equals of ['persistent', 'access_key']) yield* liveTokens(store, { index: 'keyKind', equals });
 }
 
 /**

@@ -2,6 +2,7 @@ import { Token as TokenMessage } from '../../../gen/gatehouse/v1/token.js';
 import { assertSaysSomething, patchOf } from '../../api/patch.js';
 import { type Call, callerOf, type Work } from '../../api/pipeline/call.js';
 import type { Handlers } from '../../api/pipeline/handlers.js';
+import type { Filter } from '../../api/query/filter.js';
 import { list, type ListRequest } from '../../api/query/list.js';
 import { parseFilter } from '../../api/query/parse-filter.js';
 import { type Hasher, NO_HASH_YET } from '../../credentials/passwords/hasher.js';
@@ -26,7 +27,15 @@ import type { Directory } from '../../store/directory.js';
 import type { Store } from '../../store/store.js';
 import { TOKEN, toTokenMessage } from '../messages/token.js';
 import { bulkTokenHandlers } from './bulk.js';
-import { countChosen, findLive, liveTokens, namerFor, requireOwner, requireToken } from './find.js';
+import {
+  candidateTokens,
+  countChosen,
+  findLive,
+  liveTokens,
+  namerFor,
+  requireOwner,
+  requireToken,
+} from './find.js';
 
 interface Dependencies {
   store: Store;
@@ -59,7 +68,11 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
     });
   }
 
-  async function listOf(call: Call, request: ListRequest, candidates: () => AsyncIterable<Owned>) {
+  async function listOf(
+    call: Call,
+    request: ListRequest,
+    candidates: (filter: Filter | undefined) => AsyncIterable<Owned>,
+  ) {
     const [caller, { cache }] = [callerOf(call), store];
     const nameOf = namerFor(parseFilter(TOKEN, request.q));
     const { items, ...page } = await list(call, request, {
@@ -105,10 +118,11 @@ export function tokenHandlers({ store, settings, hasher, lastUse }: Dependencies
         const { uid } = await requireOwner(store.cache, viewer(caller), request.issuedBy);
         return listOf(call, request, () => liveTokens(store, { index: 'sponsor', equals: uid }));
       }
-      const own = mayManageAnyone(store.cache.world, caller)
-        ? undefined
-        : { index: 'uid', equals: caller.user.uid };
-      return listOf(call, request, () => liveTokens(store, own));
+      return listOf(call, request, (filter) =>
+        mayManageAnyone(store.cache.world, caller)
+          ? candidateTokens(store, filter)
+          : liveTokens(store, { index: 'uid', equals: caller.user.uid }),
+      );
     },
 
     async getToken(request, call) {
