@@ -15,8 +15,9 @@ const ENDINGS_AT_ONCE = 25;
 export async function tidy(store: Store, stopped: () => boolean = () => false): Promise<void> {
   while (store.cache.world.endings.byId.size > 0 && !stopped()) {
     const next = [...store.cache.world.endings.byId.values()].slice(0, ENDINGS_AT_ONCE);
+    const began = performance.now();
     await Promise.all(next.map((ending) => store.change((tx) => tidySlice(tx, ending.id))));
-    await betweenSlices();
+    await betweenSlices(performance.now() - began);
   }
 }
 
