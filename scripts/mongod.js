@@ -32,7 +32,7 @@ class Mongod {
     const [command, ...args] = [
       ...this.launcher,
       ...['--dbpath', this.folder, '--bind_ip', '127.0.0.1', '--port', this.port, '--nounixsocket'],
-      ...['--wiredTigerCacheSizeGB', '1', '--logpath', join(this.folder, 'log'), '--logappend', ...this.args],
+      ...['--logpath', join(this.folder, 'log'), '--logappend', ...this.args],
     ];
     this.process = spawn(command, args, { stdio: 'ignore' });
     this.exited = once(this.process, 'exit');
