@@ -1,16 +1,15 @@
 #!/usr/bin/env node
-import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { createProgram } from './cli/program.js';
+import { tuneV8 } from './cli/tune-v8.js';
 import { CommandError, messageOf, ServiceError } from './model/errors.js';
 import { printable } from './model/printable.js';
 
 /** 1 is kept for a check that is denied. */
 const FAILED = 2;
 
-// On a large machine V8 lets garbage grow to three times the live heap before it collects. Its flags may
-// change with any version, so this one is set only on those that are tested.
-if (parseInt(process.versions.node) <= 24) setFlagsFromString('--heap-growing-percent=50');
+// On a large machine V8 lets garbage grow to three times the live heap before it collects.
+tuneV8('--heap-growing-percent=50');
 
 // A reader such as `head` may close the pipe early. Node would report that with exit code 1.
 process.stdout.on('error', () => undefined);

@@ -5,9 +5,12 @@ import type { Settings } from '../model/settings.js';
 import { describeLocation } from '../model/store-location.js';
 import { FIRST_ADMIN } from '../server/first-admin.js';
 import { type RunningServer, startServer } from '../server/start.js';
+import { tuneV8 } from './tune-v8.js';
 
 /** Runs until SIGTERM or SIGINT. The log is JSON lines on standard error; the banner is on standard output. */
 export async function serve(settings: Settings): Promise<void> {
+  // V8 may guess that a call's objects are long-lived, and from then on make them in its old generation.
+  tuneV8('--no-allocation-site-pretenuring');
   const log = pino(
     {
       level: settings.logLevel,
