@@ -2,8 +2,9 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { PASSWORD } from './api.js';
-import { eventually } from './process.js';
+import { describeServer, PASSWORD } from './api.js';
+import { launchChromium } from './chromium.js';
+import { ADMIN_PASSWORD, eventually, gatehouse, ROOT } from './process.js';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 const [WIDE, NARROW] = [
@@ -99,4 +100,25 @@ export async function openConsole(browser, url) {
     },
   };
   return ui;
+}
+
+export const consoleOf = ({ server }) => `${server.url.replace('127.0.0.1', 'localhost')}/console/`;
+
+/** A suite on the example organisation. `body` gets the Api, and a way to open the console as one of its users. */
+export function describeOrganisation(title, body) {
+  describeServer(title, {}, (api) => {
+    let browser;
+    before(async () => {
+      browser = await launchChromium();
+      await gatehouse(['apply', '--store', api.server.store, join(ROOT, 'examples/organisation.yaml')]);
+      for (const name of ['platform_lead', 'web_developer'])
+        await api.admin.updateUser({ name, user: { pw: PASSWORD } });
+    });
+    body(api, async (name, address = '') => {
+      const ui = await openConsole(browser, consoleOf(api) + address);
+      await ui.signIn(name, name === 'admin' ? ADMIN_PASSWORD : PASSWORD);
+      await ui.sees('Sign out');
+      return ui;
+    });
+  });
 }

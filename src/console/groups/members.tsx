@@ -4,6 +4,7 @@ import { RemoveGrant, Source } from '../parts/grant.js';
 import { PagedTable } from '../parts/table.js';
 import { Badge, GroupLink, Time, UserLink } from '../parts/text.js';
 import { api } from '../server/api.js';
+import { useViewer } from '../server/viewer.js';
 
 interface Props {
   request: ListMembersRequest;
@@ -12,7 +13,11 @@ interface Props {
   main?: boolean;
 }
 
-const isOwn = ({ inherited, grant_source }: Membership) => !inherited && grant_source === 'local';
+function Remove({ member }: { member: Membership }): JSX.Element | null {
+  const { user, may } = useViewer();
+  const givenHere = !member.inherited && member.grant_source === 'local';
+  return givenHere && (may.manage_all || member.username !== user?.name) ? <RemoveGrant {...member} /> : null;
+}
 
 export const Members = ({ request, empty, removable = false, main }: Props): JSX.Element => (
   <PagedTable
@@ -36,7 +41,7 @@ export const Members = ({ request, empty, removable = false, main }: Props): JSX
         ),
       Source: ({ grant_source }) => <Source name={grant_source} />,
       Expires: ({ expire_time }) => <Time at={expire_time} otherwise="Never" />,
-      Actions: removable && ((member) => isOwn(member) && <RemoveGrant {...member} />),
+      Actions: removable && ((member) => <Remove member={member} />),
     }}
   />
 );
