@@ -21,6 +21,7 @@ const PARTS = [
   'steadiness',
   'checks',
   'gateways',
+  'tracing',
   'cold',
   'scale',
   'pressure',

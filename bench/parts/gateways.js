@@ -1,14 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { setTimeout } from 'node:timers/promises';
 import { createFileRegistry, fromBinary, toBinary } from '@bufbuild/protobuf';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { runCleanUps } from '../../test/support/cleanup.js';
 import { startProxy } from '../../test/support/proxies.js';
 import { request } from '../../test/support/rest.js';
-import { listening } from '../../test/support/sources.js';
 import { DataSet } from '../data.js';
 import { atLeast, FRESH, load, median, percent, printTable, rangeOf, warmUp } from '../measure.js';
 import { ENVOY_CHECK, envoyChecks, grpcChecks } from '../plans.js';
@@ -53,19 +50,19 @@ async function captureRequest() {
 }
 
 /** The rates of each round. The machine's speed drifts by more than what is looked for, so turns are short, and rotate. */
-async function inTurns(plans, names, count, restMs = 0) {
+async function inTurns(plans, count) {
+  const names = Object.keys(plans);
   const rounds = Array.from({ length: count }, () => ({}));
   for (const [round, rates] of rounds.entries()) {
     for (let i = 0; i < names.length; i++) {
       const name = names[(round + i) % names.length];
-      await setTimeout(restMs);
       rates[name] = (await load(plans[name], { seconds: 0.4 })).rate;
     }
   }
   return rounds;
 }
 
-/** Envoy's call beside Check, and what tracing costs when it is off and on. */
+/** Envoy's call beside Check. */
 export async function run() {
   const checks = new DataSet(1).spread();
   const registry = createFileRegistry(
@@ -78,49 +75,30 @@ export async function run() {
     Object.assign(template.attributes.contextExtensions, { action: 'write', owners: owners.join() });
     return toBinary(schema, template);
   }
-  const collector = await listening(
-    createServer((incoming, response) => incoming.resume().on('end', () => response.end())),
-  );
-  const tracing = { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${collector}` };
 
   const fresh = [];
   for (let i = 0; i < FRESH; i++) {
-    const server = await startGatehouse('SQLite');
     const plans = {
-      Check: grpcChecks(server, checks),
-      [`Envoy's call, of ${bodyOf(checks[0]).length} bytes`]: envoyChecks(
-        await startGatehouse('SQLite'),
-        checks,
-        bodyOf,
-      ),
-      'Check, with the hooks for tracing taken out': grpcChecks(
-        await startGatehouse('SQLite', { node: ['--import', pathOf('untraced.js')] }),
-        checks,
-      ),
-      'Check, tracing every call': grpcChecks(await startGatehouse('SQLite', { env: tracing }), checks),
+      check: grpcChecks(await startGatehouse('SQLite'), checks),
+      envoy: envoyChecks(await startGatehouse('SQLite'), checks, bodyOf),
     };
-    for (const plan of Object.values(plans).slice(0, 3)) await warmUp(plan);
-    const [check, envoy, bare, traced] = Object.keys(plans);
-    // A server that traces goes on exporting after its turn, on the core of the next. So it comes last, and apart.
-    const untraced = await inTurns(plans, [check, envoy, bare], 18);
-    await warmUp(plans[traced]);
-    fresh.push([...untraced, ...(await inTurns(plans, [check, traced], 4, 1000))]);
+    for (const plan of Object.values(plans)) await warmUp(plan);
+    fresh.push(await inTurns(plans, 18));
     for (const plan of Object.values(plans)) await plan.server.stop();
   }
-  await runCleanUps();
-  const names = Object.keys(Object.assign({}, ...fresh[0]));
-  const over = (name, figure) =>
-    fresh.map((rounds) => median(rounds.filter((rates) => name in rates).map(figure)));
-  const share = (name, of) => over(of === 'Check' ? name : of, (rates) => rates[name] / rates[of]);
+  const over = (figure) => fresh.map((rounds) => median(rounds.map(figure)));
   printTable(
-    'Gateways and tracing',
-    ['', 'calls/s', 'to Check'],
-    names.map((name) => [
-      name,
-      rangeOf(over(name, (rates) => rates[name])),
-      rangeOf(share(name, 'Check'), percent),
-    ]),
+    'Envoy',
+    ['', 'calls/s'],
+    [
+      ['Check', rangeOf(over(({ check }) => check))],
+      [`Envoy's call, of ${bodyOf(checks[0]).length} bytes`, rangeOf(over(({ envoy }) => envoy))],
+    ],
   );
-  atLeast("Envoy's call, to Check", 0.7, share(names[1], 'Check'), percent);
-  atLeast('Check with tracing off, to Check with no hooks for it', 0.95, share('Check', names[2]), percent);
+  atLeast(
+    "Envoy's call, to Check",
+    0.7,
+    over(({ check, envoy }) => envoy / check),
+    percent,
+  );
 }
