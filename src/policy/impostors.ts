@@ -1,7 +1,7 @@
 import { isOurs } from '../model/origin.js';
 import type { HeldGrant, User } from '../model/records.js';
-import { grantsIn, liveGrants } from './grants.js';
-import { covers, type World } from './world.js';
+import { liveGrants } from './grants.js';
+import { actionsOf, ADMIN, ALL, lineage, type World } from './world.js';
 
 /** A file names its users, and a group's admin can take a name first, with a password that they know. */
 
@@ -13,10 +13,21 @@ export function mayBeImpostor({ source, createdBy, createdAt }: User, namesake: 
 
 const endOf = ({ expiresAt }: HeldGrant): number => expiresAt || Infinity;
 
-export function gainsPower(world: World, before: User, after: User): boolean {
-  const had = (grant: HeldGrant) =>
-    grantsIn(before.roles, grant.group).some(
-      (held) => covers(world, held.role, grant.role) && endOf(held) >= endOf(grant),
+/** `was` is the world before the file, which may also redefine a role, or take a group from its admin by moving it. */
+export function gainsPower(was: World, before: User, world: World, after: User): boolean {
+  if (before.superUser || after.disabled) return false;
+  const earlier = before.disabled ? [] : liveGrants(was, before);
+  const had = (grant: HeldGrant) => {
+    const line = lineage(world, grant.group);
+    if (line.some(({ name, parent }) => (was.group(name)?.parent ?? parent) !== parent)) return false;
+    const sources = [ALL, grant.group, ...line.map(({ name }) => name)];
+    const covers = (role: string) =>
+      role === ADMIN ||
+      (grant.role !== ADMIN &&
+        actionsOf(world, grant.role).every((action) => actionsOf(was, role).includes(action)));
+    return earlier.some(
+      (held) => sources.includes(held.group) && covers(held.role) && endOf(held) >= endOf(grant),
     );
-  return !before.superUser && (after.superUser || !liveGrants(world, after).every(had));
+  };
+  return after.superUser || !liveGrants(world, after).every(had);
 }

@@ -127,33 +127,6 @@ users:
     await api.admin.deleteGroup({ name: 'shared' });
   });
 
-  it("gives no more to a user whom a group's admin created, without a warning or with strict their name", async () => {
-    const [team, vault] = [await api.group(), await api.group()];
-    const lead = await api.user({ [team]: 'admin' });
-    const user = { name: 'taken_first', email: 'first@example.com', roles: { [team]: 'user' } };
-    await lead.createUser({ user: { ...user, pw: SECRETS.LEAD_PASSWORD } });
-    const impostor = await api.login(user.name, SECRETS.LEAD_PASSWORD);
-    const file = (fields) => JSON.stringify({ users: [{ name: user.name, ...fields }] });
-    const [roles, strict] = [{ [vault]: 'user' }, { GATEHOUSE_STRICT: 'true' }];
-    const advice = `add "created_by: ${lead.name}"`;
-
-    for (const gain of [{ roles }, { super_user: true }, { roles, created_by: 'admin' }]) {
-      const { code, stderr } = await apply(file(gain), [], strict);
-      expect([code, stderr.includes(advice)], stderr).to.deep.equal([2, true]);
-    }
-    expect(await impostor.may('read', vault)).to.equal(false);
-    const lenient = await apply(file({ roles }), ['--dry-run']);
-    expect([lenient.code, lenient.stderr.split(advice).length]).to.deep.equal([0, 2]);
-
-    for (const fields of [{ roles: { [team]: 'reader' } }, { roles, created_by: lead.name }, { roles }])
-      expect(await apply(file(fields), [], strict)).to.include({ code: 0, stderr: '' });
-    expect(await impostor.may('read', vault)).to.equal(true);
-    const bySuperUser = JSON.stringify({ users: [{ name: lead.name, roles }] });
-    expect(await apply(bySuperUser, [], strict)).to.include({ code: 0, stderr: '' });
-    for (const { name } of [user, lead]) await api.admin.deleteUser({ name });
-    for (const name of [team, vault]) await api.admin.deleteGroup({ name });
-  });
-
   it('deletes only with --prune, only in the sections that it has, and never a super user', async () => {
     const stray = await api.user({ stray: await api.role('x') });
     const smaller = EXAMPLE.slice(0, EXAMPLE.indexOf('    access_keys'));
@@ -175,5 +148,52 @@ users:
     const left = await api.user({}, { _sis: { locked: true, immutable: true } });
     expect((await apply('users: []', ['--prune'])).stderr).to.include(`the locked user ${left.name}`);
     await expectDead(left);
+  });
+});
+
+describeServer("gatehouse apply, for a user whom a group's admin created", {}, (api) => {
+  const apply = (file, ...flags) =>
+    gatehouse(['apply', '--store', api.server.store, ...flags, scratchFile('a.yaml', JSON.stringify(file))], {
+      env: { GATEHOUSE_STRICT: String(!flags.includes('--dry-run')) },
+    });
+  const taken = (fields) => ({ users: [{ name: 'taken', ...fields }] });
+  let lead, uid;
+  before(async () => {
+    await api.admin.createRole({ role: { name: 'viewer', actions: ['read', 'export'] } });
+    await api.group('', { name: 'vault' });
+    lead = await api.user({ team: 'admin' });
+    await lead.createGroup({ group: { name: 'sub', parent: 'team' } });
+    const roles = { team: 'viewer', sub: 'user' };
+    ({ uid } = await lead.createUser({ user: { name: 'taken', email: 'taken@example.com', roles } }));
+  });
+
+  it('refuses any gain under strict, and otherwise warns of it once', async () => {
+    const advice = `add "uid: ${uid}"`;
+    for (const file of [
+      taken({ roles: { vault: 'reader' } }),
+      taken({ roles: { vault: 'reader' }, uid: uid + 1 }),
+      taken({ super_user: true }),
+      { ...taken(), roles: [{ name: 'viewer', actions: ['read', 'administer'] }] },
+      { ...taken(), groups: [{ name: 'sub', parent: 'vault' }] },
+    ]) {
+      const { code, stderr } = await apply(file);
+      expect([code, stderr.includes(advice)], JSON.stringify(file)).to.deep.equal([2, true]);
+    }
+    expect((await api.admin.listEvents({ actor: '(operator)' })).total).to.equal(0);
+    const { code, stderr } = await apply(taken({ roles: { vault: 'reader' } }), '--dry-run');
+    expect([code, stderr.split(advice).length]).to.deep.equal([0, 2]);
+  });
+
+  it("takes what only narrows, what the uid vouches for, and any gain of a super user's user", async () => {
+    for (const file of [
+      { ...taken({ roles: { team: 'reader' } }), roles: [{ name: 'viewer', actions: ['export'] }] },
+      taken({ roles: { sub: 'reader' } }),
+      taken({ roles: { vault: 'user' }, uid }),
+      taken({ roles: { vault: 'user' } }),
+      { users: [{ name: lead.name, roles: { vault: 'admin' } }] },
+    ])
+      expect(await apply(file), JSON.stringify(file)).to.include({ code: 0, stderr: '' });
+    await api.admin.check({ action: 'read', consistent: true });
+    expect((await api.admin.getUser({ name: 'taken' })).roles).to.deep.equal({ vault: 'user' });
   });
 });

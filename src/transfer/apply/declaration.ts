@@ -23,8 +23,8 @@ export interface DeclaredUser extends Declared<User> {
   password: string | undefined;
   /** The outside source that the user of this name is expected to be from, if any. */
   source: string;
-  /** The admin who is known to have created the user, if any. */
-  createdBy: string | undefined;
+  /** Vouches for the user of this name, if they have this uid. It sets nothing. */
+  uid: number | undefined;
   keys: DeclaredKey[];
 }
 
@@ -77,7 +77,7 @@ async function readUsers(
     'password',
     'access_keys',
     'source',
-    'created_by',
+    'uid',
     ...flags,
   )) {
     const keys: DeclaredKey[] = [];
@@ -110,7 +110,7 @@ async function readUsers(
       name: user.name,
       where: user.where,
       source: user.source?.text() ?? '',
-      createdBy: user.created_by?.text(),
+      uid: user.uid?.wholeNumber(),
       fields,
       keys,
       password: user.password && (await secret(user.password)),

@@ -10,7 +10,6 @@ import { invalid, quote } from '../../model/errors.js';
 import { sortedGrants } from '../../model/maps.js';
 import { type Group, type HeldGrant, LOCAL, type User } from '../../model/records.js';
 import { changedGrants, grantsIn, liveGrants } from '../../policy/grants.js';
-import { gainsPower, mayBeImpostor } from '../../policy/impostors.js';
 import { ALL, covers, roleNamed } from '../../policy/world.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Declaration, Declared, DeclaredKey, DeclaredUser } from './declaration.js';
@@ -22,13 +21,8 @@ const UNLIMITED = { strict: false, maxKeyAge: 0, maxTokens: 1e9 };
 /** One entry's work. It reads the store anew each time, and writes only what differs. */
 export type Step = (tx: Transaction) => Promise<unknown>;
 
-/** The steps that create and change what a file declares. They delete nothing, and add what is doubtful to `warnings`. */
-export function reconcileSteps(
-  author: Author,
-  declaration: Declaration,
-  hashes: Hashes,
-  warnings: Set<string>,
-): Step[] {
+/** The steps that create and change what a file declares. They delete nothing. */
+export function reconcileSteps(author: Author, declaration: Declaration, hashes: Hashes): Step[] {
   const { roles = [], groups = [], users = [] } = declaration;
   // New super users come first, so that the file can replace the last one.
   const supersFirst = users.toSorted(
@@ -50,7 +44,7 @@ export function reconcileSteps(
       );
     }),
     ...supersFirst.map((user): Step => async (tx) => {
-      const saved = await at(user, () => reconcileUser(tx, author, user, hashes.get(user), warnings));
+      const saved = await at(user, () => reconcileUser(tx, author, user, hashes.get(user)));
       // A disabled user has no keys. They come back when the file enables the user.
       for (const key of saved.disabled ? [] : user.keys)
         await at(key, () => reconcileKey(tx, saved, key, hashes.get(key) as string));
@@ -97,9 +91,8 @@ function parentsFirst(groups: Declared<Group>[]): Set<Declared<Group>> {
 async function reconcileUser(
   tx: Transaction,
   author: Author,
-  { name, where, fields, source, createdBy }: DeclaredUser,
+  { name, fields, source }: DeclaredUser,
   pw: string | undefined,
-  warnings: Set<string>,
 ): Promise<User> {
   // The API would create such a group. In a file that lists the groups, it is a slip.
   const unknown = fields.roles?.find(({ group }) => !tx.world.group(group) && group !== ALL);
@@ -127,21 +120,9 @@ async function reconcileUser(
     const roles = liveGrants(tx.world, { roles: sortedGrants([...outside, ...fields.roles]) });
     all.roles = before && changedGrants(tx.world, before.roles, roles).length === 0 ? before.roles : roles;
   }
-  if (!before) return insertUser(tx, author, await draftUser(tx, author, all));
-  const after = await draftChange(author, before, all);
-  if (
-    createdBy !== before.createdBy &&
-    gainsPower(tx.world, before, after) &&
-    mayBeImpostor(before, await tx.userByName(before.createdBy))
-  ) {
-    const doubt = invalid(
-      `name ${quote(name)}`,
-      `is that of a user whom ${quote(before.createdBy)} created, and may be able to log in as. If they are meant, add "created_by: ${before.createdBy}"`,
-    );
-    if (author.settings.strict) throw doubt;
-    warnings.add(`${where}: ${doubt.message}`);
-  }
-  return saveUser(tx, author, before, after);
+  return before
+    ? saveUser(tx, author, before, await draftChange(author, before, all))
+    : insertUser(tx, author, await draftUser(tx, author, all));
 }
 
 async function reconcileKey(tx: Transaction, owner: User, key: DeclaredKey, hash: string): Promise<void> {

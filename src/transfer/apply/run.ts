@@ -7,6 +7,7 @@ import { localOrigin, OPERATOR } from '../../model/origin.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Declaration } from './declaration.js';
+import { Doubts } from './doubts.js';
 import type { Hashes } from './passwords.js';
 import { pruneSteps } from './prune.js';
 import { reconcileSteps, type Step, withdrawSteps } from './reconcile.js';
@@ -35,7 +36,8 @@ export async function apply(
 ): Promise<Applied> {
   if (!options.dryRun) await tidy(store);
   const pruning = await pruneSteps(store.tables, author, options.prune ? declaration : {});
-  const notices = { kept: pruning.kept, warnings: new Set<string>() };
+  const doubts = new Doubts(store.cache.world, declaration.users ?? [], author.settings.strict);
+  const notices = { kept: pruning.kept, warnings: doubts.warnings };
   const run = async (tx: Transaction, steps: Step[]) => {
     tx.inFull = true;
     const changing: Step[] = [];
@@ -46,29 +48,33 @@ export async function apply(
     }
     return { changing, happenings: await describeEdits(tx) };
   };
-  const all = [
-    ...reconcileSteps(author, declaration, hashes, notices.warnings),
-    ...pruning.users,
-    ...pruning.groupsAndRoles,
-  ];
-  const { changing, happenings } = await store.preview((tx) => run(tx, all));
+  const all = [...reconcileSteps(author, declaration, hashes), ...pruning.users, ...pruning.groupsAndRoles];
+  const { changing, happenings } = await store.preview(async (tx) => {
+    const result = await run(tx, all);
+    await doubts.judgeAll(tx);
+    return result;
+  });
   if (options.dryRun) return { happenings, ...notices };
   if (happenings.length <= ONE_COMMIT)
-    return { ...(await commit(store, (tx) => run(tx, changing))), ...notices };
+    return { ...(await commit(store, doubts, (tx) => run(tx, changing))), ...notices };
 
   const withdrawals = await store.preview((tx) =>
     run(tx, [...pruning.users, ...withdrawSteps(author, declaration)]),
   );
-  await inSlices(store, [...withdrawals.changing, ...changing]);
+  await inSlices(store, doubts, [...withdrawals.changing, ...changing]);
   return { happenings, ...notices };
 }
 
-const commit = <R>(store: Store, work: (tx: Transaction) => Promise<R>): Promise<R> =>
-  changeAs(store, OPERATOR, localOrigin('apply'), work);
+const commit = <R>(store: Store, doubts: Doubts, work: (tx: Transaction) => Promise<R>): Promise<R> =>
+  changeAs(store, OPERATOR, localOrigin('apply'), async (tx) => {
+    const result = await work(tx);
+    await doubts.judgeWritten(tx);
+    return result;
+  });
 
-async function inSlices(store: Store, steps: Step[]): Promise<void> {
+async function inSlices(store: Store, doubts: Doubts, steps: Step[]): Promise<void> {
   for (let done = 0; done < steps.length; await betweenSlices()) {
-    done = await commit(store, async (tx) => {
+    done = await commit(store, doubts, async (tx) => {
       const until = performance.now() + SLICE_MS;
       let next = done;
       do await steps[next++]?.(tx);
