@@ -12,12 +12,14 @@ export async function run() {
   const collector = await listening(
     createServer((incoming, response) => incoming.resume().on('end', () => response.end())),
   );
-  const untraced = { node: ['--import', pathOf('untraced.js')] };
+  // Loading a module first changes a server's speed by itself, so all do it.
+  const node = ['--import', pathOf('untraced.js')];
+  const untraced = { WITHOUT_HOOKS: 'true' };
   const kinds = Object.entries({
     'no hooks for it': untraced,
     'the same again': untraced,
     off: {},
-    'on, for every call': { env: { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${collector}` } },
+    'on, for every call': { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${collector}` },
   });
 
   const rounds = [];
@@ -25,7 +27,7 @@ export async function run() {
     const plans = [];
     for (let i = 0; i < kinds.length; i++) {
       const place = (round + i) % kinds.length;
-      plans[place] = grpcChecks(await startGatehouse('SQLite', kinds[place][1]), checks);
+      plans[place] = grpcChecks(await startGatehouse('SQLite', { node, env: kinds[place][1] }), checks);
       await warmUp(plans[place]);
     }
     // The machine's speed drifts by more than what is looked for. So all share the core at once, and each is charged its own time.
