@@ -3,8 +3,9 @@ import { requestIdFrom } from '../../api/pipeline/request-id.js';
 import { type Browsers } from '../../credentials/tokens/browsers.js';
 import { ServiceError, STATUSES } from '../../model/errors.js';
 import type { Presented } from '../../policy/tokens.js';
-import { denial, type Hook, type Passage, toHookAnswer, USER_HEADER } from '../rest/hook.js';
-import { decodeRequest, encodeDenial, encodePass, type EnvoyRequest } from './wire.js';
+import { denial, type Hook, toHookAnswer, USER_HEADER, type Visit } from '../rest/hook.js';
+import { EnvoyRequest } from './request.js';
+import { encodeDenial, encodePass } from './response.js';
 
 const PLAIN = /^[\w,.@-]*$/;
 
@@ -13,32 +14,35 @@ export function createEnvoyCheck(
   hook: Hook,
   browsers: Browsers,
 ): (bytes: Buffer, envoy: Incoming) => Promise<Uint8Array> {
-  async function judge(bytes: Buffer, envoy: Incoming): Promise<[Passage, string]> {
+  function visitOf(bytes: Buffer, envoy: Incoming): Visit {
     let request: EnvoyRequest;
     try {
-      request = decodeRequest(bytes);
+      request = new EnvoyRequest(bytes);
     } catch (error) {
       const fault =
         error instanceof ServiceError
           ? error
           : new ServiceError('MALFORMED_REQUEST', "The request is not Envoy's CheckRequest.");
-      return [await hook('', { method: '', url: '', incoming: envoy, fault }), envoy.requestId];
+      return { rule: [], method: '', url: () => '', incoming: envoy, fault };
     }
-    const { method, url, rule } = request;
-    const incoming = new VisitorIncoming(request, envoy, browsers);
-    const fault = rule.some(([name]) => name === 'action' || name === 'signed_in')
-      ? undefined
-      : denial('the route has no action or signed_in in its context_extensions');
-    return [
-      await hook(rule.map(toParameter).join('&'), { method, url, incoming, fault }),
-      incoming.requestId,
-    ];
+    const rule = request.rule();
+    return {
+      rule: rule.map(toParameter),
+      method: request.method,
+      url: () => request.url(),
+      incoming: new VisitorIncoming(request, envoy, browsers),
+      fault: rule.some(([name]) => name === 'action' || name === 'signed_in')
+        ? undefined
+        : denial('the route has no action or signed_in in its context_extensions'),
+    };
   }
 
   return async (bytes, envoy) => {
-    const [passage, requestId] = await judge(bytes, envoy);
+    const visit = visitOf(bytes, envoy);
+    const passage = await hook(visit);
     if ('username' in passage) return encodePass(USER_HEADER, encodeURIComponent(passage.username));
-    return encodeDenial(STATUSES[passage.failure.status].grpc, toHookAnswer(passage, requestId));
+    const answer = toHookAnswer(passage, visit.incoming.requestId);
+    return encodeDenial(STATUSES[passage.failure.status].grpc, answer);
   };
 }
 

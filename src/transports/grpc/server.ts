@@ -115,7 +115,7 @@ function addEnvoy(grpc: Server, pipeline: Pipeline, browsers: Browsers): void {
         (error: unknown) => respond(toGrpcStatus(toServiceError(error), incoming.requestId)),
       );
   };
-  const toBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const toBuffer = (bytes: Uint8Array) => Buffer.from(bytes);
   grpc.register('/envoy.service.auth.v3.Authorization/Check', handler, toBuffer, (bytes) => bytes, 'unary');
 }
 

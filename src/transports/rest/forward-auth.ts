@@ -14,12 +14,11 @@ export function addForwardAuth(app: FastifyInstance, hook: Hook, browsers: Brows
     );
     // Traefik and Caddy pass on a visitor's own.
     const nginxUrl = uri === undefined ? incoming.header('x-original-url') : undefined;
-    void hook(queryOf(request), { method, url: nginxUrl ?? `${proto}://${host}${uri}`, incoming }).then(
-      (passage) => {
-        const answer = toHookAnswer(passage, request.id);
-        // nginx takes a redirect for a fault, so its configuration makes one of a 401 with a location.
-        send(reply, answer.status === 302 && nginxUrl ? { ...answer, status: 401 } : answer);
-      },
-    );
+    const url = () => nginxUrl ?? `${proto}://${host}${uri}`;
+    void hook({ rule: queryOf(request).split('&'), method, url, incoming }).then((passage) => {
+      const answer = toHookAnswer(passage, request.id);
+      // nginx takes a redirect for a fault, so its configuration makes one of a 401 with a location.
+      send(reply, answer.status === 302 && nginxUrl ? { ...answer, status: 401 } : answer);
+    });
   });
 }

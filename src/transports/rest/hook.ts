@@ -29,10 +29,12 @@ export const USER_HEADER = 'x-gatehouse-user';
 /** A proxy replaces none of these, and CGI and its heirs read each as the real one. */
 const LOOK_ALIKES = ['x_gatehouse_user', 'x_gatehouse-user', 'x-gatehouse_user'];
 
-/** The request that the proxy was sent. */
+/** The request that the proxy was sent, and the operator's rule for it. */
 export interface Visit {
+  /** The parameters of a query, such as `action=read` and `owners=ops`. */
+  rule: string[];
   method: string;
-  url: string;
+  url(): string;
   incoming: Incoming;
   /** What is wrong with the proxy's own call, if anything. */
   fault?: ServiceError;
@@ -41,26 +43,25 @@ export interface Visit {
 /** A preflight passes with no user. `signIn` is where a browser should go instead. */
 export type Passage = { username: string } | { failure: ServiceError; signIn?: string };
 
-/** `rule` is a query, such as `action=read&owners=ops`. */
-export type Hook = (rule: string, visit: Visit) => Promise<Passage>;
+export type Hook = (visit: Visit) => Promise<Passage>;
 
 export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
-  return async (rule, visit) => {
-    const { url, incoming } = visit;
-    const parameters = rule.split('&');
-    const { signsIn, passes, refusal } = screen(parameters, visit);
+  return async (visit) => {
+    const { rule, incoming } = visit;
+    const { signsIn, passes, refusal } = screen(visit);
     try {
       if (refusal || passes) {
         await pipeline.conclude(CHECK, incoming, refusal);
         return { username: '' };
       }
       const { allowed, username, reason } = await pipeline.run(CHECK, incoming, ({ unknowns }) =>
-        toCheck(parameters, unknowns),
+        toCheck(rule, unknowns),
       );
       return allowed ? { username: username as string } : { failure: denial(reason as string) };
     } catch (error) {
       const failure = toServiceError(error);
       if (!signsIn || !SIGN_IN_REASONS.includes(failure.reason)) return { failure };
+      const url = visit.url();
       const signIn = browsers.signInAddress(url);
       return {
         signIn,
@@ -75,18 +76,19 @@ export function createHook(pipeline: Pipeline, browsers: Browsers): Hook {
   };
 }
 
-/** What can be told without the visitor's token. It takes the hook's own flags out of `parameters`. */
-function screen(
-  parameters: string[],
-  { method, incoming, fault }: Visit,
-): { signsIn?: boolean; passes?: boolean; refusal?: ServiceError } {
+/** What can be told without the visitor's token. It takes the hook's own flags out of the rule. */
+function screen({ rule, method, incoming, fault }: Visit): {
+  signsIn?: boolean;
+  passes?: boolean;
+  refusal?: ServiceError;
+} {
   if (fault) return { refusal: fault };
   if (LOOK_ALIKES.some((name) => incoming.header(name) !== undefined))
     return { refusal: denial(`the request has a header that passes for ${USER_HEADER}`) };
   try {
     return {
-      signsIn: takeFlag(parameters, 'sign_in') && isNavigation(method, incoming),
-      passes: takeFlag(parameters, 'preflight') && isPreflight(method, incoming),
+      signsIn: takeFlag(rule, 'sign_in') && isNavigation(method, incoming),
+      passes: takeFlag(rule, 'preflight') && isPreflight(method, incoming),
     };
   } catch (error) {
     return { refusal: toServiceError(error) };
@@ -110,7 +112,7 @@ const isPreflight = (method: string, incoming: Incoming): boolean =>
   Boolean(incoming.header('origin') && incoming.header('access-control-request-method'));
 
 function takeFlag(parameters: string[], name: string): boolean {
-  const [given, again] = parameters.filter((each) => each.startsWith(`${name}=`));
+  const [given, again] = parameters.filter((each) => each[name.length] === '=' && each.startsWith(name));
   if (given === undefined) return false;
   if (again !== undefined) throw invalid(name, 'is given twice');
   parameters.splice(parameters.indexOf(given), 1);
