@@ -1,7 +1,7 @@
 import { isOurs } from '../model/origin.js';
-import type { HeldGrant, User } from '../model/records.js';
+import type { Group, HeldGrant, User } from '../model/records.js';
 import { liveGrants } from './grants.js';
-import { actionsOf, ADMIN, ALL, lineage, type World } from './world.js';
+import { actionsOf, ADMIN, lineage, sourcesOf, type World } from './world.js';
 
 /** A file names its users, and a group's admin can take a name first, with a password that they know. */
 
@@ -13,14 +13,38 @@ export function mayBeImpostor({ source, createdBy, createdAt }: User, namesake: 
 
 const endOf = ({ expiresAt }: HeldGrant): number => expiresAt || Infinity;
 
-/** `was` is the world before the file, which may also redefine a role, or take a group from its admin by moving it. */
-export function gainsPower(was: World, before: User, world: World, after: User): boolean {
-  if (before.superUser || after.disabled) return false;
-  const earlier = before.disabled ? [] : liveGrants(was, before);
-  const had = (grant: HeldGrant) => {
-    const line = lineage(world, grant.group);
-    if (line.some(({ name, parent }) => (was.group(name)?.parent ?? parent) !== parent)) return false;
-    const sources = [ALL, grant.group, ...line.map(({ name }) => name)];
+/** The worlds before and after a file, which may also redefine a role or move a group. */
+export interface Shift {
+  was: World;
+  world: World;
+  /** For each group, those that were moved to somewhere below it. */
+  arrivals: Map<string, string[]>;
+}
+
+const hasMoved = (was: World, { name, parent }: Group): boolean =>
+  (was.group(name)?.parent ?? parent) !== parent;
+
+/** `declared` are the groups that the file names. */
+export function shiftOf(was: World, world: World, declared: string[]): Shift {
+  const arrivals = new Map<string, string[]>();
+  for (const name of declared) {
+    const group = world.group(name);
+    if (!group || !hasMoved(was, group)) continue;
+    for (const above of lineage(world, group.parent)) {
+      if (!arrivals.has(above.name)) arrivals.set(above.name, []);
+      arrivals.get(above.name)?.push(name);
+    }
+  }
+  return { was, world, arrivals };
+}
+
+/** What a disabled user is given counts too, since enabling them later asks no question. */
+export function gainsPower({ was, world, arrivals }: Shift, before: User, after: User): boolean {
+  const enabled = before.disabled && !after.disabled;
+  if (before.superUser && !enabled) return false;
+  const earlier = enabled ? [] : liveGrants(was, before);
+  const hadOn = (group: string, tree: World, grant: HeldGrant) => {
+    const sources = sourcesOf(tree, group);
     const covers = (role: string) =>
       role === ADMIN ||
       (grant.role !== ADMIN &&
@@ -29,5 +53,10 @@ export function gainsPower(was: World, before: User, world: World, after: User):
       (held) => sources.includes(held.group) && covers(held.role) && endOf(held) >= endOf(grant),
     );
   };
+  // A move can also take a group from the admin who made the user.
+  const had = (grant: HeldGrant) =>
+    !lineage(world, grant.group).some((group) => hasMoved(was, group)) &&
+    hadOn(grant.group, world, grant) &&
+    (arrivals.get(grant.group) ?? []).every((group) => hadOn(group, was, grant));
   return after.superUser || !liveGrants(world, after).every(had);
 }

@@ -173,6 +173,9 @@ describeServer("gatehouse apply, for a user whom a group's admin created", {}, (
       taken({ roles: { vault: 'reader' } }),
       taken({ roles: { vault: 'reader' }, uid: uid + 1 }),
       taken({ super_user: true }),
+      taken({ super_user: true, disabled: true }),
+      taken({ roles: { vault: 'reader' }, disabled: true }),
+      { ...taken(), groups: [{ name: 'vault', parent: 'team' }] },
       { ...taken(), roles: [{ name: 'viewer', actions: ['read', 'administer'] }] },
       { ...taken(), groups: [{ name: 'sub', parent: 'vault' }] },
     ]) {
@@ -187,6 +190,14 @@ describeServer("gatehouse apply, for a user whom a group's admin created", {}, (
   it("takes what only narrows, what the uid vouches for, and any gain of a super user's user", async () => {
     for (const file of [
       { ...taken({ roles: { team: 'reader' } }), roles: [{ name: 'viewer', actions: ['export'] }] },
+      {
+        ...taken(),
+        groups: [
+          { name: 'wing', parent: 'team' },
+          { name: 'desk', parent: 'team' },
+        ],
+      },
+      { ...taken(), groups: [{ name: 'desk', parent: 'wing' }] },
       taken({ roles: { sub: 'reader' } }),
       taken({ roles: { vault: 'user' }, uid }),
       taken({ roles: { vault: 'user' } }),
@@ -195,5 +206,24 @@ describeServer("gatehouse apply, for a user whom a group's admin created", {}, (
       expect(await apply(file), JSON.stringify(file)).to.include({ code: 0, stderr: '' });
     await api.admin.check({ action: 'read', consistent: true });
     expect((await api.admin.getUser({ name: 'taken' })).roles).to.deep.equal({ vault: 'user' });
+  });
+
+  it('lets a file disable such a user, and doubts one that enables them', async () => {
+    for (const file of [taken({ super_user: true, disabled: true, uid }), taken({ disabled: true })])
+      expect(await apply(file), JSON.stringify(file)).to.include({ code: 0, stderr: '' });
+    const { code, stderr } = await apply(taken({ disabled: false }));
+    expect([code, stderr.includes(`add "uid: ${uid}"`)]).to.deep.equal([2, true]);
+  });
+
+  it('finishes a file that narrows such a user and is written in slices', async () => {
+    await lead.createGroup({ group: { name: 'safe', parent: 'vault' } });
+    await lead.createUser({
+      user: { name: 'narrowed', email: 'narrowed@example.com', roles: { vault: 'user' } },
+    });
+    const users = Array.from({ length: 600 }, (_, i) => ({ name: `new${i}`, email: `new${i}@example.com` }));
+    users.push({ name: 'narrowed', roles: { safe: 'reader' } });
+    expect(await apply({ users })).to.include({ code: 0, stderr: '' });
+    await api.admin.check({ action: 'read', consistent: true });
+    expect((await api.admin.getUser({ name: 'narrowed' })).roles).to.deep.equal({ safe: 'reader' });
   });
 });

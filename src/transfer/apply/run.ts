@@ -36,7 +36,7 @@ export async function apply(
 ): Promise<Applied> {
   if (!options.dryRun) await tidy(store);
   const pruning = await pruneSteps(store.tables, author, options.prune ? declaration : {});
-  const doubts = new Doubts(store.cache.world, declaration.users ?? [], author.settings.strict);
+  const doubts = new Doubts(store.cache.world, declaration, author.settings.strict);
   const notices = { kept: pruning.kept, warnings: doubts.warnings };
   const run = async (tx: Transaction, steps: Step[]) => {
     tx.inFull = true;
